@@ -1,0 +1,1 @@
+"""Drivers and simulators for serial instruments. Nothing here imports Tango."""

@@ -1,0 +1,50 @@
+"""Zoom position to magnification and back."""
+
+import itertools
+import math
+
+import numpy as np
+
+from protocols.option import Form
+
+POSITIONS = (1, 1000)
+_ZOOM_RATIO = 12.5
+Table = tuple[tuple[int, float], ...]
+
+
+class MagnificationCurve:
+    """Logarithmic between the points of a table, so two points give the manual's formula."""
+
+    def __init__(self, table: Table) -> None:
+        self._positions = np.array([position for position, _ in table], dtype=float)
+        self._logarithms = np.log([magnification for _, magnification in table])
+        self.limits = (table[0][1], table[-1][1])
+
+    def magnification(self, position: int) -> float:
+        # Rounded, so that the value read at either end lies within the limits.
+        return round(math.exp(np.interp(position, self._positions, self._logarithms)), 9)
+
+    def position(self, magnification: float) -> int:
+        return round(float(np.interp(math.log(magnification), self._logarithms, self._positions)))
+
+
+def nominal_table(low_magnification: float) -> Table:
+    high_magnification = round(low_magnification * _ZOOM_RATIO, 9)
+    return (POSITIONS[0], low_magnification), (POSITIONS[1], high_magnification)
+
+
+def _parse_table(text: str) -> Table:
+    rows = [line.replace(",", " ").split() for line in text.splitlines() if line.strip()]
+    table = tuple((int(position), float(magnification)) for position, magnification in rows)
+    rises = all(a[0] < b[0] and a[1] < b[1] for a, b in itertools.pairwise(table))
+    in_range = table[0][1] > 0 and table[-1][1] < math.inf
+    if not rises or not in_range or (table[0][0], table[-1][0]) != POSITIONS:
+        raise ValueError(text)
+    return table
+
+
+TABLE = Form(
+    "lines of a position and its magnification, both rising, from position 1 to 1000",
+    _parse_table,
+    multiline=True,
+)

@@ -1,0 +1,47 @@
+"""A lock that goes to the most urgent waiter, and among equals to the longest waiting."""
+
+import bisect
+import itertools
+import threading
+
+from protocols.line.call import Priority
+
+
+class Arbiter:
+    def __init__(self) -> None:
+        self._guard = threading.Lock()
+        self._held = False
+        self._tickets = itertools.count()
+        self._waiters: list[tuple[Priority, int, threading.Event]] = []
+
+    def acquire(self, priority: Priority, seconds: float) -> bool:
+        with self._guard:
+            if not self._held:
+                self._held = True
+                return True
+            if seconds <= 0:
+                return False
+            granted = threading.Event()
+            waiter = (priority, next(self._tickets), granted)
+            bisect.insort(self._waiters, waiter)
+        try:
+            granted.wait(min(seconds, threading.TIMEOUT_MAX))
+        except BaseException:  # Ctrl-C in a script must not leave the line locked.
+            if self._withdraw(waiter):
+                self.release()
+            raise
+        return self._withdraw(waiter)
+
+    def release(self) -> None:
+        with self._guard:
+            if self._waiters:
+                self._waiters.pop(0)[2].set()
+            else:
+                self._held = False
+
+    def _withdraw(self, waiter: tuple[Priority, int, threading.Event]) -> bool:
+        """Leave the queue, and tell whether the lock was handed over first."""
+        with self._guard:
+            if not waiter[2].is_set():
+                self._waiters.remove(waiter)
+            return waiter[2].is_set()

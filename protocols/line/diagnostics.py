@@ -1,0 +1,69 @@
+"""Counters, load and recent bytes, for whoever must find the bad cable."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import datetime
+
+TRACE_LENGTH = 200
+_BYTES_PER_ENTRY = 96
+_LOAD_SECONDS = 10.0
+
+
+@dataclass
+class Counters:
+    exchanges: int = 0
+    timeouts: int = 0
+    bad_frames: int = 0
+    retries: int = 0
+    reconnections: int = 0
+    last_error: str = ""
+
+
+class Trace:
+    """The last messages: TX sent, RX received, and ?? received when nothing was asked."""
+
+    def __init__(self) -> None:
+        self._entries: deque[tuple[float, str, bytes, int]] = deque(maxlen=TRACE_LENGTH)
+        self.listener: Callable[[str], None] | None = None
+
+    def record(self, direction: str, data: bytes | bytearray) -> None:
+        entry = (time.time(), direction, bytes(data[:_BYTES_PER_ENTRY]), len(data))
+        self._entries.append(entry)
+        if self.listener:
+            self.listener(_format(*entry))
+
+    def lines(self) -> list[str]:
+        return [_format(*entry) for entry in self._entries.copy()]
+
+
+class Load:
+    """The share of recent time that a line spent in exchanges."""
+
+    def __init__(self) -> None:
+        self._share = 0.0
+        self._since = time.monotonic()
+
+    def add(self, busy_seconds: float) -> None:
+        self._share = self.share - math.expm1(-busy_seconds / _LOAD_SECONDS)
+        self._since = time.monotonic()
+
+    @property
+    def share(self) -> float:
+        return self._share * math.exp((self._since - time.monotonic()) / _LOAD_SECONDS)
+
+
+def timestamp(seconds: float) -> str:
+    return datetime.fromtimestamp(seconds).astimezone().isoformat(timespec="milliseconds")
+
+
+def show(data: bytes | bytearray) -> str:
+    """Bytes as they stand in an error message."""
+    return data[:24].hex(" ").upper() + (f" ... ({len(data)} bytes)" if len(data) > 24 else "")
+
+
+def _format(seconds: float, direction: str, data: bytes, length: int) -> str:
+    cut = f" ... ({length} bytes)" if length > len(data) else ""
+    return f"{timestamp(seconds)} {direction} {data.hex(' ').upper()}{cut}"

@@ -1,0 +1,90 @@
+"""The one owner of a port in this process."""
+
+import threading
+from typing import Protocol
+
+from protocols.errors import LinkError, NotConnectedError
+from protocols.line.arbiter import Arbiter
+from protocols.line.call import Priority
+from protocols.line.conflicts import find_conflict
+from protocols.line.diagnostics import Load
+from protocols.line.port import Port, open_port
+from protocols.line.settings import LinkSettings
+from protocols.line.url import is_remote
+
+_CLOSE_SECONDS = 3.0
+
+
+class Unit(Protocol):
+    """What a line knows of the links that use it."""
+
+    settings: LinkSettings
+    conflict: str | None
+    wastes_line_time: bool
+
+    @property
+    def is_up(self) -> bool: ...
+
+    def mark_down(self, cause: LinkError) -> None: ...
+
+
+class Line:
+    def __init__(self, key: str) -> None:
+        self.key = key
+        self.units: tuple[Unit, ...] = ()
+        self.arbiter = Arbiter()
+        self.load = Load()
+        self.port: Port | None = None
+        self.quiet_at = 0.0
+        """Until then a late reply may still come, and nobody sends."""
+        self._opening = threading.Lock()
+
+    def open(self, settings: LinkSettings) -> None:
+        with self._opening:
+            if self.port is None:
+                url = settings.url if is_remote(self.key) else self.key
+                self.port = open_port(url, settings.baud_rate, settings.stop_bits)
+        if not self.units:  # Its last user left while we were connecting.
+            self.close()
+
+    def close(self, cause: LinkError | None = None) -> None:
+        """Close the port under every unit. The caller holds the arbiter."""
+        port, self.port = self.port, None
+        for unit in self.units:
+            if unit.is_up:
+                unit.mark_down(cause or NotConnectedError(f"{self.key} is closed."))
+        if port is not None:
+            with self._opening:
+                port.close()
+
+    def review_conflicts(self) -> None:
+        everyone = [unit.settings for unit in self.units]
+        for unit in self.units:
+            unit.conflict = find_conflict(unit.settings, everyone)
+            if unit.conflict and unit.is_up:
+                unit.mark_down(NotConnectedError(unit.conflict))
+
+
+_lines: dict[str, Line] = {}
+_lines_guard = threading.Lock()
+
+
+def join(key: str, unit: Unit) -> Line:
+    with _lines_guard:
+        # A line outlives its users, so that a late reply to one cannot answer the next.
+        line = _lines.setdefault(key, Line(key))
+        line.units += (unit,)
+        line.review_conflicts()
+        return line
+
+
+def leave(line: Line, unit: Unit) -> None:
+    with _lines_guard:
+        line.units = tuple(other for other in line.units if other is not unit)
+        line.review_conflicts()
+    if not line.units and line.arbiter.acquire(Priority.ACTION, _CLOSE_SECONDS):
+        try:
+            if not line.units:
+                line.close()
+        finally:
+            line.arbiter.release()

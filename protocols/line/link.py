@@ -1,0 +1,312 @@
+"""One instrument's use of a line: exchanges, retries, and whether it still answers."""
+
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import TypeVar
+
+from protocols.errors import (
+    BadReplyError,
+    ConfigurationError,
+    EchoError,
+    LineBusyError,
+    LinkError,
+    NoMeasurementError,
+    NoReplyError,
+    NotConnectedError,
+    NotSupportedError,
+    OutcomeUnknownError,
+    RejectedError,
+)
+from protocols.line import line as lines
+from protocols.line.backoff import Backoff
+from protocols.line.call import Call, current_call
+from protocols.line.diagnostics import Counters, Trace, show, timestamp
+from protocols.line.port import BrokenPortError
+from protocols.line.settings import LinkSettings
+from protocols.line.url import is_remote, resolve
+from protocols.line.wire import Wire
+
+T = TypeVar("T")
+
+LATE_REPLY_TIMEOUTS = 2.25
+"""After a failure nothing is sent until this many timeouts after the failed request."""
+
+
+class Link:
+    """`resync` runs before the first exchange and after each failed one. `on_stray` gets
+    the bytes that arrived between exchanges.
+    """
+
+    def __init__(
+        self,
+        settings: LinkSettings,
+        resync: Callable[[Wire], None],
+        on_stray: Callable[[bytes], None],
+    ) -> None:
+        self.settings = settings
+        self.counters = Counters()
+        self.trace = Trace()
+        self.backoff = Backoff()
+        self.line: lines.Line | None = None
+        self.conflict: str | None = None
+        self.wastes_line_time = False
+        self.last_reply_at = 0.0
+        self.on_down: Callable[[], None] = lambda: None
+        self._resync = resync
+        self._on_stray = on_stray
+        self._down_because: Exception | None = NotConnectedError("Not connected yet.")
+        self._connecting_thread: int | None = None
+        self._membership = threading.Lock()
+        self._was_up = False
+        self._closed = False
+        self._in_sync = False
+        self._failures = 0
+        self._quiet_at = 0.0
+        self._last_replies: dict[bytes, bytes] = {}
+
+    @property
+    def is_up(self) -> bool:
+        return self._down_because is None
+
+    @property
+    def is_connecting(self) -> bool:
+        """Whether the calling thread is within `connecting`."""
+        return self._connecting_thread == threading.get_ident()
+
+    @property
+    def is_shared(self) -> bool:
+        return self.line is not None and len(self.line.units) > 1
+
+    @property
+    def controls_baud_rate(self) -> bool:
+        return not self.settings.url.startswith("socket://")
+
+    def join_line(self) -> lines.Line:
+        """Claim a place on the port without opening it. A symlink may lead elsewhere by now."""
+        key = resolve(self.settings.url)
+        with self._membership:
+            if self._closed:
+                raise NotConnectedError("The driver is closed.")
+            if self.line is None or self.line.key != key:
+                if self.line is not None:
+                    lines.leave(self.line, self)
+                self.line = lines.join(key, self)
+            return self.line
+
+    @contextmanager
+    def connecting(self) -> Iterator[None]:
+        """Open the port. Only this thread may talk until the block has succeeded."""
+        self._connecting_thread = threading.get_ident()
+        self._in_sync = False
+        self._failures = self.settings.tries - 1  # An absent unit gets one try, not three.
+        self._last_replies.clear()
+        try:
+            line = self.join_line()
+            if self.conflict:
+                raise ConfigurationError(self.conflict)
+            line.open(self.settings)
+            yield
+            if line.port is None or self.conflict or self._closed:
+                raise NotConnectedError(self.conflict or f"{line.key} closed while connecting.")
+        except Exception as error:
+            self._down_because = error
+            self._note(error)
+            self.backoff.failed()
+            self.wastes_line_time = isinstance(error, NoReplyError) and self._neighbour_is_up()
+            raise
+        else:
+            self._down_because = None
+            self.wastes_line_time = False
+            self.counters.reconnections += self._was_up
+            self._was_up = True
+            self.backoff.succeeded()
+        finally:
+            self._connecting_thread = None
+
+    def seconds_until_retry(self) -> float:
+        """How long to wait before the next attempt to connect."""
+        waste = 0.0
+        if self.wastes_line_time and self.line and self._neighbour_is_up():
+            blocked = 1 if self.settings.replies_name_sender else LATE_REPLY_TIMEOUTS
+            dead_units = sum(unit.wastes_line_time for unit in self.line.units)
+            waste = dead_units * blocked * self.settings.timeout
+        return self.backoff.remaining(waste)
+
+    def mark_down(self, cause: LinkError) -> None:
+        self._down_because = cause
+        self.on_down()
+
+    def require_up(self) -> None:
+        cause = self._down_because
+        if cause is None or (self.is_connecting and not self._closed):
+            return
+        if isinstance(cause, ConfigurationError | EchoError):
+            raise type(cause)(str(cause))
+        raise NotConnectedError(str(cause))
+
+    def close(self) -> None:
+        with self._membership:
+            self._closed = True
+            self._down_because = NotConnectedError("The driver is closed.")
+            line, self.line = self.line, None
+        if line is not None:
+            lines.leave(line, self)
+
+    def settings_changed(self) -> None:
+        """Call after changing the baud rate or address in `settings`."""
+        self.require_resync()
+        if self.line is not None:
+            self.line.review_conflicts()
+
+    def require_resync(self, after_seconds: float = 0.0) -> None:
+        """Send nothing to this unit for a while, then regain sync."""
+        self._in_sync = False
+        self._quiet_at = max(self._quiet_at, time.monotonic() + after_seconds)
+
+    def exchange(self, talk: Callable[[Wire], T]) -> T:
+        """Run `talk` on a clean line, and again after a fault unless it had acted."""
+        call = current_call()
+        failure: LinkError | None = None
+        while True:
+            try:
+                with self._turn(call, quiet=True) as wire:
+                    self.counters.retries += failure is not None
+                    return self._attempt(wire, talk)
+            except LineBusyError as error:
+                raise (failure or error) from None
+            except (NoReplyError, BadReplyError) as error:
+                if self._failures >= self.settings.tries or call.impatient:
+                    raise
+                failure = error
+
+    def hold(self, talk: Callable[[Wire], T]) -> T:
+        """Run `talk` on the line as it is, with no clean-up or retry: to listen to it."""
+        with self._turn(current_call(), quiet=False) as wire:
+            return talk(wire)
+
+    def _attempt(self, wire: Wire, talk: Callable[[Wire], T]) -> T:
+        line, started = self.line, time.monotonic()
+        self.counters.exchanges += 1
+        try:
+            self._clean(wire)
+            result = talk(wire)
+        except (NoReplyError, BadReplyError) as error:
+            self._count_failure(wire, error)
+            if wire.acted:
+                raise _outcome_unknown(error) from error
+            raise
+        except (RejectedError, NotSupportedError, NoMeasurementError):
+            self._count_answer()  # A refusal, too, is an answer.
+            raise
+        except KeyboardInterrupt:
+            self._await_late_reply(wire)
+            raise
+        else:
+            self._count_answer()
+            return result
+        finally:
+            if line is not None:
+                line.load.add(time.monotonic() - started)
+
+    def _clean(self, wire: Wire) -> None:
+        stray, quiet = wire.drain()
+        if stray:
+            self._on_stray(stray)
+        if not self._in_sync:
+            self._resync(wire)
+            self._in_sync = True
+            stray, quiet = wire.drain()
+        if not quiet:
+            raise BadReplyError(
+                f"{self.settings.url} does not stop sending ({show(stray)}). "
+                "Check the baud rate, and that this is the right instrument."
+            )
+
+    @contextmanager
+    def _turn(self, call: Call, *, quiet: bool) -> Iterator[Wire]:
+        line = self._acquire(call, quiet=quiet)
+        wire = None
+        try:
+            self.require_up()
+            if line.port is None:
+                raise NotConnectedError(f"{line.key} is closed.")
+            line.port.configure(self.settings.baud_rate, self.settings.stop_bits)
+            wire = Wire(line.port, self.settings, call, self.trace, self._last_replies)
+            yield wire
+        except BrokenPortError as error:
+            lost = NotConnectedError(f"Lost {line.key}: {error}. Check the adapter or network.")
+            self._note(lost)
+            if wire is not None and wire.sent_at:
+                self._await_late_reply(wire)
+            line.close(lost)
+            raise (_outcome_unknown(lost) if wire and wire.acted else lost) from error
+        finally:
+            if wire is not None:
+                wire.flush_trace()
+            line.arbiter.release()
+
+    def _acquire(self, call: Call, *, quiet: bool) -> lines.Line:
+        """Wait for the line, leaving the call enough time for a reply."""
+        while True:
+            self.require_up()
+            line = self.line
+            if line is None:
+                raise NotConnectedError("The driver is closed.")
+            patience = 0.0 if call.impatient else call.remaining - self.settings.timeout
+            too_slow = call.impatient and quiet and not self._in_sync
+            if patience < 0 or too_slow or not line.arbiter.acquire(call.priority, patience):
+                break
+            now = time.monotonic()
+            wait = max(line.quiet_at, self._quiet_at) - now
+            if wait <= 0 or not quiet:
+                return line
+            line.arbiter.release()
+            if call.impatient or wait > call.remaining - self.settings.timeout:
+                break
+            time.sleep(min(wait, 0.1))  # In slices, to notice a close.
+        raise LineBusyError(
+            f"{self.settings.url} did not come free in time: it is overloaded, or recovering "
+            "from a fault. Check LineLoad and LastError."
+        )
+
+    def _count_answer(self) -> None:
+        self._failures = 0
+        self.last_reply_at = time.monotonic()
+
+    def _count_failure(self, wire: Wire, error: NoReplyError | BadReplyError) -> None:
+        if isinstance(error, NoReplyError):
+            self.counters.timeouts += 1
+        else:
+            self.counters.bad_frames += 1
+        self._note(error)
+        self._await_late_reply(wire)
+        self._failures += 1
+        if self._failures >= self.settings.tries:
+            if self.is_up:
+                self.mark_down(error)
+            # A TCP connection can stall without closing; only a new one tells.
+            if self.line and is_remote(self.line.key) and not self._neighbour_is_up():
+                self.line.close()
+
+    def _await_late_reply(self, wire: Wire) -> None:
+        quiet_at = wire.sent_at + LATE_REPLY_TIMEOUTS * self.settings.timeout
+        self.require_resync(quiet_at - time.monotonic())
+        self._last_replies.clear()
+        if self.line is not None and not (self.settings.replies_name_sender and self.is_shared):
+            self.line.quiet_at = max(self.line.quiet_at, self._quiet_at)
+
+    def _neighbour_is_up(self) -> bool:
+        units = self.line.units if self.line else ()
+        return any(unit.is_up for unit in units if unit is not self)
+
+    def _note(self, error: Exception) -> None:
+        self.counters.last_error = f"{timestamp(time.time())} {error}"
+
+
+def _outcome_unknown(cause: LinkError) -> OutcomeUnknownError:
+    return OutcomeUnknownError(
+        f"The command was sent but not confirmed, so it may or may not have run. "
+        f"It was not sent again: read the instrument's state. {cause}"
+    )

@@ -1,0 +1,182 @@
+"""The three kinds of port behind one small interface."""
+
+import errno
+import os
+import select
+import socket
+import struct
+import sys
+import time
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from urllib.parse import urlsplit
+
+import serial
+
+from protocols.errors import NotConnectedError
+
+if sys.platform == "win32":
+    _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
+else:
+    import termios
+
+    _PORT_ERRORS = (OSError, ValueError, termios.error)
+
+_CHUNK = 4096
+_CONNECT_SECONDS = 1.0
+_WRITE_SECONDS = 0.2
+
+
+class BrokenPortError(Exception):
+    """An open port failed, in whichever way its platform reports that."""
+
+
+class Port(ABC):
+    """An open port."""
+
+    def read(self, seconds: float) -> bytes:
+        """What has arrived, waiting up to `seconds` for the first byte."""
+        try:
+            return self._read(max(seconds, 0))
+        except _PORT_ERRORS as error:
+            raise BrokenPortError(error) from error
+
+    def write(self, data: bytes) -> None:
+        try:
+            self._write(data)
+        except _PORT_ERRORS as error:
+            raise BrokenPortError(error) from error
+
+    def configure(self, baud_rate: int, stop_bits: int) -> None:
+        try:
+            self._configure(baud_rate, stop_bits)
+        except _PORT_ERRORS as error:
+            raise BrokenPortError(error) from error
+
+    def close(self) -> None:
+        with suppress(*_PORT_ERRORS):
+            self._close()
+
+    @abstractmethod
+    def _read(self, seconds: float) -> bytes: ...
+
+    @abstractmethod
+    def _write(self, data: bytes) -> None: ...
+
+    @abstractmethod
+    def _configure(self, baud_rate: int, stop_bits: int) -> None: ...
+
+    @abstractmethod
+    def _close(self) -> None: ...
+
+
+class _PySerialPort(Port):
+    """RFC 2217, and local ports on Windows."""
+
+    def __init__(self, url: str, baud_rate: int, stop_bits: int) -> None:
+        # One short timeout for good: setting it again makes RFC 2217 renegotiate.
+        self._serial = serial.serial_for_url(
+            url, baudrate=baud_rate, stopbits=stop_bits, timeout=0.002, exclusive=True
+        )
+
+    def _read(self, seconds: float) -> bytes:
+        deadline = time.monotonic() + seconds
+        while not (waiting := self._serial.in_waiting):
+            if time.monotonic() >= deadline:
+                return b""
+            if first := self._serial.read(1):
+                return first + self._read(0)
+        return self._serial.read(min(waiting, _CHUNK))
+
+    def _write(self, data: bytes) -> None:
+        self._serial.write(data)
+
+    def _configure(self, baud_rate: int, stop_bits: int) -> None:
+        if self._serial.baudrate != baud_rate:
+            self._serial.baudrate = baud_rate
+        if self._serial.stopbits != stop_bits:
+            self._serial.stopbits = stop_bits
+
+    def _close(self) -> None:
+        self._serial.close()
+
+
+class _PosixPort(_PySerialPort):
+    """Waits on the descriptor itself, so that each read has its own exact deadline."""
+
+    def __init__(self, url: str, baud_rate: int, stop_bits: int) -> None:
+        super().__init__(url, baud_rate, stop_bits)
+        self._descriptor = self._serial.fileno()
+        self._poll = select.poll()
+        self._poll.register(self._descriptor, select.POLLIN)
+
+    def _read(self, seconds: float) -> bytes:
+        if not self._poll.poll(seconds * 1000):
+            return b""
+        data = os.read(self._descriptor, _CHUNK)
+        if not data:
+            raise OSError("the device hung up, or another program reads from it")
+        return data
+
+    def _write(self, data: bytes) -> None:
+        if os.write(self._descriptor, data) != len(data):
+            raise OSError("the output buffer is full")
+
+
+class _SocketPort(Port):
+    """Raw TCP. pyserial's handler delays small writes, sleeps on close and has no keep-alive."""
+
+    def __init__(self, url: str) -> None:
+        parts = urlsplit(url)
+        self._socket = socket.create_connection((parts.hostname, parts.port or 0), _CONNECT_SECONDS)
+        self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+
+    def _read(self, seconds: float) -> bytes:
+        self._socket.settimeout(seconds)
+        try:
+            data = self._socket.recv(_CHUNK)
+        except (TimeoutError, BlockingIOError):
+            return b""
+        if not data:
+            raise OSError("the peer closed the connection")
+        return data
+
+    def _write(self, data: bytes) -> None:
+        self._socket.settimeout(_WRITE_SECONDS)
+        self._socket.sendall(data)
+
+    def _configure(self, baud_rate: int, stop_bits: int) -> None:
+        """The terminal server owns the serial settings."""
+
+    def _close(self) -> None:
+        # Abort, or the kernel would still deliver a stalled command long after we gave up on it.
+        linger = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
+        with suppress(OSError):
+            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
+        self._socket.close()
+
+
+def open_port(url: str, baud_rate: int, stop_bits: int) -> Port:
+    """Open a port, exclusively if it is local."""
+    try:
+        if url.startswith("socket://"):
+            return _SocketPort(url)
+        if url.startswith("rfc2217://") or sys.platform == "win32":
+            return _PySerialPort(url, baud_rate, stop_bits)
+        return _PosixPort(url, baud_rate, stop_bits)
+    except _PORT_ERRORS as error:
+        raise NotConnectedError(f"Cannot open {url}: {_explain(error)}") from error
+
+
+def _explain(error: Exception) -> str:
+    match getattr(error, "errno", None):
+        case errno.ENOENT:
+            return "no such port. Check the adapter and the Port property."
+        case errno.EACCES:
+            return "permission denied. Add the server's user to the port's group (dialout)."
+        case errno.EAGAIN | errno.EBUSY:
+            return "it is in use by another program. Stop that one, or check the Port property."
+        case errno.ECONNREFUSED:
+            return "connection refused. Check the terminal server, and that nobody else uses it."
+    return f"{error}. Check the adapter or terminal server, and the Port property."

@@ -1,0 +1,31 @@
+"""How one instrument uses its line."""
+
+from dataclasses import dataclass
+
+
+@dataclass
+class LinkSettings:
+    url: str
+    baud_rate: int
+    timeout: float
+    name: str
+    """Who this is, in a neighbour's error message."""
+    protocol: str
+    stop_bits: int = 1
+    address: int | None = None
+    local_echo: bool = False
+    read_only: bool = False
+    tries: int = 3
+    """Failures in a row after which the instrument counts as gone."""
+    replies_name_sender: bool = False
+    """A late reply cannot fool a neighbour, so the neighbours need not wait for it."""
+
+    @property
+    def byte_seconds(self) -> float:
+        return (9 + self.stop_bits) / self.baud_rate
+
+    @property
+    def line_format(self) -> str:
+        """What all units on one port must agree on."""
+        echo = ", local echo" if self.local_echo else ""
+        return f"{self.protocol} at {self.baud_rate} baud 8N{self.stop_bits}{echo}"

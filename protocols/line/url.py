@@ -1,0 +1,56 @@
+"""The forms that `Port` may take."""
+
+import os
+import re
+from urllib.parse import urlsplit
+
+import serial
+
+from protocols.errors import NotConnectedError
+
+ALLOWED = "a device path or COM name, socket://host:port, rfc2217://host:port or hwgrep://pattern"
+
+
+def check_url(text: str) -> str:
+    """Return the text with its scheme in lower case, or raise ValueError."""
+    scheme, separator, rest = text.partition("://")
+    scheme = scheme.lower()
+    if not text.isprintable():
+        raise ValueError(text)
+    if not separator:
+        if not re.fullmatch(r"(?i)/.+|COM\d+|\\\\\.\\.+", text):
+            raise ValueError(text)
+        return text
+    if scheme in ("socket", "rfc2217"):
+        parts = urlsplit(text)
+        has_extras = parts.path.strip("/") or (parts.query and scheme == "socket")
+        if not parts.hostname or not parts.port or has_extras or " " in rest:
+            raise ValueError(text)
+    elif scheme != "hwgrep" or not _is_pattern(rest):
+        raise ValueError(text)
+    return f"{scheme}://{rest}"
+
+
+def is_remote(url: str) -> bool:
+    return url.startswith(("socket://", "rfc2217://"))
+
+
+def resolve(url: str) -> str:
+    """One name for a port, by whichever symlink or pattern it is reached."""
+    if is_remote(url):
+        parts = urlsplit(url)
+        return f"{parts.scheme}://{parts.netloc.lower()}"
+    if url.startswith("hwgrep://"):
+        try:
+            url = str(serial.serial_for_url(url, do_not_open=True).port)
+        except (OSError, ValueError) as error:
+            raise NotConnectedError(f"No port matches {url}. Check the adapter.") from error
+    return os.path.realpath(url) if url.startswith("/") else url.upper()
+
+
+def _is_pattern(text: str) -> bool:
+    try:
+        re.compile(text.partition("&")[0])
+    except re.error:
+        return False
+    return bool(text)

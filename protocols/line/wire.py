@@ -1,0 +1,236 @@
+"""The bytes of one exchange, with their deadlines."""
+
+import time
+from typing import TypeVar
+
+from protocols.errors import BadReplyError, EchoError, LineBusyError, NoReplyError, NotAllowedError
+from protocols.line.call import Call
+from protocols.line.diagnostics import Trace, show
+from protocols.line.parser import Parser
+from protocols.line.port import Port
+from protocols.line.settings import LinkSettings
+
+F = TypeVar("F")
+
+ADAPTER_LATENCY = 0.02
+"""A USB adapter may hold bytes back for 16 ms."""
+_DRAIN_SECONDS = 0.25
+_MOST_BYTES = 8192
+_REMEMBERED_REPLIES = 512
+
+
+class Wire:
+    """What a driver talks to while it holds the line."""
+
+    def __init__(
+        self,
+        port: Port,
+        settings: LinkSettings,
+        call: Call,
+        trace: Trace,
+        last_replies: dict[bytes, bytes],
+    ) -> None:
+        self._port = port
+        self._settings = settings
+        self._call = call
+        self._trace = trace
+        self._last_replies = last_replies
+        self._request = b""
+        self._received = bytearray()
+        self._consumed = 0
+        self._traced = 0
+        self._reply_due = self._last_byte_at = 0.0
+        self.sent_at = 0.0
+        """When the last byte that we sent leaves the port."""
+        self.acted = False
+
+    def ask(self, request: bytes) -> None:
+        """Send bytes that change nothing. If the exchange fails, it is tried again."""
+        self._send(request)
+
+    def command(self, request: bytes) -> None:
+        """Send bytes that act on the instrument. From here on a failure is OUTCOME_UNKNOWN."""
+        if self._settings.read_only:
+            raise NotAllowedError("ReadOnly is set: nothing that acts on the instrument is sent.")
+        if self._call.remaining <= 0:
+            raise LineBusyError("The call ran out of time before its command could be sent.")
+        self._call.registers.clear()
+        self._last_replies.clear()
+        self.acted = True
+        self._send(request)
+
+    def read(self, count: int) -> bytes:
+        """Exactly `count` bytes of the reply."""
+        while len(self._received) - self._consumed < count:
+            if not self._receive_reply(count):
+                raise self.failure()
+        self._consumed += count
+        return bytes(self._received[self._consumed - count : self._consumed])
+
+    def frame(self, parser: Parser[F]) -> F:
+        """The reply's next frame. `parser` is one made for this exchange."""
+        found = self.frame_or_silence(parser)
+        if found is None:
+            raise self.failure()
+        return found
+
+    def frame_or_silence(self, parser: Parser[F]) -> F | None:
+        """As `frame`, for a request that may rightly get no answer at all."""
+        found = None
+        while found is None:
+            if not self._may_become_echo():
+                parser.feed(self._take())
+                found = parser.next_frame()
+            if found is None and not self._receive_reply(parser.longest):
+                found = parser.next_frame(ended=True)
+                if found is None and self._received:
+                    raise self.failure()
+                break
+        # Hand back what follows the frame, for the next frame or for `surplus`.
+        self._consumed = max(0, self._consumed - len(parser.pending))
+        parser.pending.clear()
+        return found
+
+    def last_reply(self) -> bytes | None:
+        """The last reply to this same request that had no `surplus`."""
+        return self._last_replies.get(self._request)
+
+    def surplus(self, seconds: float | None = None) -> bytes:
+        """Bytes beyond the reply, which mean that noise may have shifted it.
+
+        One inserted byte passes an 8-bit sum once in 256 times, and shows only as a byte too
+        many. Waiting for it costs `seconds` (by default three bytes' time), except when the
+        reply equals the last clean one.
+        """
+        reply = bytes(self._received)
+        if self._consumed == len(reply) and reply == self.last_reply():
+            return b""
+        extra = self.listen(3 * self._settings.byte_seconds if seconds is None else seconds)
+        if not extra:
+            if len(self._last_replies) >= _REMEMBERED_REPLIES:
+                self._last_replies.clear()
+            self._last_replies[self._request] = reply
+        return extra
+
+    def expect_end(self, seconds: float | None = None) -> None:
+        """Fail if there is any `surplus`."""
+        if self.surplus(seconds):
+            raise self.bad_reply("it is too long")
+
+    def listen(self, seconds: float) -> bytes:
+        """Whatever is unread or arrives within `seconds`; silence is no error."""
+        if self._consumed == len(self._received):
+            self._receive(seconds)
+        return self._take()
+
+    def drain(self) -> tuple[bytes, bool]:
+        """Take what nobody asked for. Returns it, and whether the line then fell quiet."""
+        stray = self._port.read(0)
+        if not stray:
+            return b"", True
+        deadline = time.monotonic() + _DRAIN_SECONDS
+        quiet = False
+        while not quiet and time.monotonic() < deadline:
+            more = self._port.read(ADAPTER_LATENCY)
+            stray = (stray + more)[-_MOST_BYTES:]
+            quiet = not more
+        self.flush_trace()
+        self._trace.record("??", stray)
+        return stray, quiet
+
+    def wait_until_sent(self) -> None:
+        """For a command without an answer: let its last byte leave before the line changes."""
+        time.sleep(max(0.0, self.sent_at - time.monotonic()) + ADAPTER_LATENCY)
+
+    def use_baud_rate(self, baud_rate: int) -> None:
+        """Go on at another rate, to look for an instrument whose rate has changed."""
+        self._settings.baud_rate = baud_rate
+        self._port.configure(baud_rate, self._settings.stop_bits)
+
+    def bad_reply(self, why: str) -> BadReplyError:
+        """The error for a reply that the driver cannot accept, with its bytes."""
+        too_short_to_tell = len(self._request) == 1 and not self._settings.local_echo
+        echo = too_short_to_tell and self._received.startswith(self._request)
+        return BadReplyError(
+            f"Bad reply to {show(self._request)}: {why} ({show(self._received)}). "
+            + ("It starts with the request: for an adapter with echo, set LocalEcho. " * echo)
+            + "Check the baud rate, the cable and its shielding."
+        )
+
+    def failure(self) -> NoReplyError | BadReplyError:
+        """The error for a reply that has not come whole."""
+        if self._received:
+            return self.bad_reply("it is incomplete or damaged")
+        address = "" if self._settings.address is None else ", the address"
+        return NoReplyError(
+            f"No reply on {self._settings.url} within {self._settings.timeout:g} s. "
+            f"Check the instrument's power, the cable{address} and the baud rate."
+        )
+
+    def flush_trace(self) -> None:
+        if self._traced < len(self._received):
+            self._trace.record("RX", self._received[self._traced :])
+            self._traced = len(self._received)
+
+    def _send(self, request: bytes) -> None:
+        self.flush_trace()
+        self._request = request
+        self._received.clear()
+        self._consumed = self._traced = 0
+        self._port.write(request)
+        self.sent_at = max(self.sent_at, time.monotonic())
+        self.sent_at += len(request) * self._settings.byte_seconds
+        self._reply_due = self.sent_at + self._settings.timeout
+        self._trace.record("TX", request)
+        if self._settings.local_echo:
+            self._skip_echo()
+
+    def _skip_echo(self) -> None:
+        length = len(self._request)
+        while len(self._received) < length and self._receive_reply(length):
+            pass
+        if not self._received.startswith(self._request):
+            raise BadReplyError(
+                f"LocalEcho is set, but {show(self._request)} came back as "
+                f"{show(self._received) or 'nothing'}. Check the adapter, or unset LocalEcho."
+            )
+        self.flush_trace()
+        del self._received[:length]
+        self._traced = len(self._received)
+
+    def _receive_reply(self, longest: int) -> bool:
+        """Wait for more of the reply; False once a deadline has passed."""
+        gap = self._settings.timeout / 2
+        last_byte_due = self._reply_due + gap + 1.2 * longest * self._settings.byte_seconds
+        due = min(
+            max(self._reply_due, self._last_byte_at + gap),
+            last_byte_due,
+            self._call.deadline + gap,
+        )
+        wait = due - time.monotonic()
+        if len(self._received) > _MOST_BYTES or wait < -gap:
+            return False
+        return self._receive(wait)
+
+    def _receive(self, seconds: float) -> bool:
+        data = self._port.read(seconds)
+        if not data:
+            return False
+        self._last_byte_at = time.monotonic()
+        self._received += data
+        expects_no_echo = len(self._request) > 1 and not self._settings.local_echo
+        if expects_no_echo and self._received.startswith(self._request):
+            raise EchoError(
+                f"The request {show(self._request)} came back as an echo. "
+                "For a two-wire RS-485 adapter set LocalEcho; otherwise check the wiring."
+            )
+        return True
+
+    def _may_become_echo(self) -> bool:
+        """An echo can hold the very byte that means "acknowledged"."""
+        return len(self._received) < len(self._request) and self._request.startswith(self._received)
+
+    def _take(self) -> bytes:
+        data = bytes(self._received[self._consumed :])
+        self._consumed = len(self._received)
+        return data

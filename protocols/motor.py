@@ -1,0 +1,191 @@
+"""The motion logic that every moving instrument shares."""
+
+import threading
+import time
+from abc import abstractmethod
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Generic, TypeVar
+
+from protocols.driver import Driver
+from protocols.errors import BusyError, LineBusyError, LinkError, MoveError, OutcomeUnknownError
+from protocols.health import READY, Condition, Health
+from protocols.line import Wire, current_call
+from protocols.option import Option, real_number
+
+G = TypeVar("G")
+T = TypeVar("T")
+_RETRY_SECONDS = 0.1
+
+
+def move_timeout_option(default: float) -> Option[float]:
+    return Option(
+        real_number(0.1, 3600, "s"), default=default, doc="How long a move or homing may take"
+    )
+
+
+@dataclass
+class Move(Generic[G]):
+    what: str
+    """As in "The ... is under way": "move to 500 pF", "reset"."""
+    goal: G
+    """Whatever the driver needs to tell whether the instrument has arrived."""
+    started_at: float = field(default_factory=time.monotonic)
+    overdue: bool = False
+    """It has outlasted the timeout."""
+    unwatched: bool = False
+    """A message about it may have been missed, so the instrument has to be asked."""
+
+
+class Motor(Driver, Generic[G]):
+    """A driver whose moves are started by one call and followed by `check`."""
+
+    move_timeout = move_timeout_option(30.0)
+
+    def __init__(self, port: str, *, name: str = "", **options: object) -> None:
+        super().__init__(port, name=name, **options)
+        self._move: Move[G] | None = None
+        self._failure = ""
+        self._motion = threading.RLock()
+
+    @property
+    def moving(self) -> bool:
+        """From memory; `check` and `wait` keep it true to the instrument."""
+        return self._move is not None
+
+    @property
+    def health(self) -> Health:
+        move, at_rest = self._move, self._health_at_rest()
+        if move is not None and move.overdue:
+            return Health(Condition.FAULT, f"{self._too_slow(move)} Check the mechanics.")
+        if move is not None:
+            return Health(Condition.MOVING, f"The {move.what} is under way.")
+        if not self._failure:
+            return at_rest
+        if at_rest.condition is Condition.ON:
+            return Health(Condition.ALARM, self._failure)
+        return Health(at_rest.condition, f"{at_rest.text} {self._failure}")
+
+    @property
+    def check_period(self) -> float:
+        move = self._move
+        return 0.5 if move is None else 0.1 if move.overdue else 0.0
+
+    def check(self) -> Health:
+        with self._motion_turn():
+            self.require_link()
+            if self._move is None:
+                self._inspect()
+            else:
+                self._follow(self._move)
+            return self.health
+
+    def wait(self, timeout: float | None = None) -> None:
+        """Block until the move has ended. Raises MoveError unless the instrument arrived.
+
+        Gives up after `timeout` seconds or `move_timeout`, whichever ends first.
+        """
+        deadline = time.monotonic() + (self.move_timeout if timeout is None else timeout)
+        while (move := self._move) is not None:
+            try:
+                self.check()
+            except LinkError:
+                if time.monotonic() > min(deadline, move.started_at + self.move_timeout):
+                    raise
+                time.sleep(_RETRY_SECONDS)
+                continue
+            if self._move is move and move.overdue:
+                raise MoveError(self._too_slow(move))
+            if self._move is move and timeout is not None and time.monotonic() > deadline:
+                raise MoveError(f"The {move.what} is still under way after {timeout:g} s.")
+        if self._failure:
+            raise MoveError(self._failure)
+
+    def connect(self) -> None:
+        if not self.link.is_up and self._move is not None:
+            self._move.unwatched = True
+        super().connect()
+
+    def exchange_at_rest(self, talk: Callable[[Wire], T]) -> T:
+        """As `exchange`, for a request that must not be sent during a move."""
+
+        def guarded(wire: Wire) -> T:
+            self._require_rest()  # A move may have begun while we waited for the line.
+            return talk(wire)
+
+        self.require_link()
+        self._require_rest()
+        return self.exchange(guarded)
+
+    def _start(self, move: Move[G], send: Callable[[], object], *, rescue: bool = False) -> None:
+        """Begin a move with `send`. A `rescue`, such as a reset, may replace an overdue one."""
+        self.require_write_access()
+        self.require_link()
+        self._require_rest(rescue=rescue)  # At once, rather than after a turn of `check`.
+        with self._motion_turn():
+            self._require_rest(rescue=rescue)
+            previous, self._move = self._move, move
+            try:
+                send()
+            except OutcomeUnknownError:
+                move.unwatched = True
+                self._failure = ""
+                raise
+            except BaseException:
+                self._move = previous
+                raise
+            self._failure = ""
+
+    def _adopt(self, move: Move[G]) -> None:
+        """Follow a move that we did not start: by a joystick, at power-up, before a restart."""
+        if self._move is None:
+            move.unwatched = True
+            self._move, self._failure = move, ""
+
+    def _require_rest(self, *, rescue: bool = False) -> None:
+        move = self._move
+        if move is not None and not (rescue and move.overdue):
+            raise BusyError(f"The {move.what} is under way. Wait until it has ended.")
+
+    def _follow(self, move: Move[G]) -> None:
+        late = time.monotonic() - move.started_at > self.move_timeout
+        move.unwatched |= late
+        if self._has_stopped(move):
+            missed = self._missed(move)
+            if missed:
+                self._failure = f"The {move.what} failed: {missed}"
+            elif move.overdue:
+                self._failure = f"{self._too_slow(move)} It has arrived since."
+            self._move = None
+        elif late:
+            move.overdue = True
+
+    def _too_slow(self, move: Move[G]) -> str:
+        return f"The {move.what} outlasted MoveTimeout ({self.move_timeout:g} s)."
+
+    @contextmanager
+    def _motion_turn(self) -> Iterator[None]:
+        seconds = min(current_call().remaining - self.timeout, threading.TIMEOUT_MAX)
+        if not self._motion.acquire(timeout=max(seconds, 0)):
+            raise LineBusyError("The line is recovering from a fault. Check LastError.")
+        try:
+            yield
+        finally:
+            self._motion.release()
+
+    def _health_at_rest(self) -> Health:
+        """From memory, what the instrument last said of itself."""
+        return READY
+
+    @abstractmethod
+    def _inspect(self) -> None:
+        """At rest: read the instrument's status, and `_adopt` a move if there is one."""
+
+    @abstractmethod
+    def _has_stopped(self, move: Move[G]) -> bool:
+        """Ask or listen, for at most a few exchanges' time."""
+
+    @abstractmethod
+    def _missed(self, move: Move[G]) -> str | None:
+        """Once stopped: ask where it is. Why that is not the goal, or None if it arrived."""

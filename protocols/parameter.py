@@ -1,0 +1,97 @@
+"""The one declaration of an instrument's value."""
+
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
+from enum import Enum, auto
+from typing import Any, Generic, Self, TypeVar, overload
+
+from protocols.codec import Codec
+from protocols.errors import InvalidValueError
+from protocols.register import Register
+
+T = TypeVar("T")
+Limits = tuple[float, float]
+
+
+class Kind(Enum):
+    """What a value is. Caching, panels and settings snapshots go by it."""
+
+    READING = auto()
+    """Measured, or changed by the instrument itself."""
+    IDENTITY = auto()
+    """Fixed; read once per connection."""
+    POSITION = auto()
+    """Writing it moves something."""
+    SETTING = auto()
+    """Saved and restored in snapshots."""
+    CALIBRATION = auto()
+    """A setting that belongs to one unit; restored only on request."""
+    LINK = auto()
+    """Baud rate, address and the like; restored only on request."""
+    CONTROL = auto()
+    """Writing it acts, as a laser or a forced output does; never restored."""
+    DIAGNOSTIC = auto()
+    """Kept by the driver, and readable with the link down."""
+
+
+@dataclass(eq=False)
+class Parameter(Generic[T]):
+    """A descriptor: reading it on a driver asks the instrument, assigning to it writes.
+
+    Each callable below takes the driver as its first argument.
+    """
+
+    register: Register
+    codec: Codec[T]
+    kind: Kind
+    _: KW_ONLY
+    doc: str
+    unit: str = ""
+    limits: Limits | Callable[[Any], Limits] | None = None
+    follows: tuple["Parameter[Any]", ...] = ()
+    """Parameters in other registers that change together with this one."""
+    requires: Callable[[Any], None] | None = None
+    """Raises NotSupportedError on a model that lacks this value."""
+    target: Callable[[Any], T | None] | None = None
+    """From memory, where a position is heading."""
+    doubtful: Callable[[Any, T], bool] | None = None
+    """From memory, whether a reading deserves a warning."""
+    name: str = field(default="", init=False)
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    @overload
+    def __get__(self, driver: None, owner: type) -> Self: ...
+
+    @overload
+    def __get__(self, driver: object, owner: type) -> T: ...
+
+    def __get__(self, driver: Any, owner: type) -> Any:
+        return self if driver is None else driver.read(self)
+
+    def __set__(self, driver: Any, value: T) -> None:
+        driver.write(self, value)
+
+    @property
+    def writable(self) -> bool:
+        return self.register.writable
+
+    def checked(self, driver: Any, value: object) -> T:
+        limits = self.limits(driver) if callable(self.limits) else self.limits
+        return checked(self.name.replace("_", " "), value, self.codec, limits, self.unit)
+
+
+def checked(
+    what: str, value: object, codec: Codec[T], limits: Limits | None = None, unit: str = ""
+) -> T:
+    """The value in the codec's type, or InvalidValueError with the range. Never clips."""
+    span = f" from {limits[0]:.10g} to {limits[1]:.10g} {unit}".rstrip() if limits else ""
+    try:
+        accepted = codec.accept(value)
+    except ValueError as expected:
+        raise InvalidValueError(f"The {what} must be {expected}{span}, not {value!r}.") from None
+    items: Any = accepted if isinstance(accepted, tuple) else (accepted,)
+    if limits and not all(limits[0] <= item <= limits[1] for item in items):
+        raise InvalidValueError(f"The {what} must be{span}, not {accepted}.")
+    return accepted

@@ -1,0 +1,7 @@
+"""Runs simulated instruments behind a pty or a loopback TCP port."""
+
+from protocols.simulation.faults import Fault, Outage
+from protocols.simulation.host import Host
+from protocols.simulation.simulator import Simulator
+
+__all__ = ["Fault", "Host", "Outage", "Simulator"]
