@@ -1,0 +1,27 @@
+"""Runs a server process."""
+
+import sys
+from collections.abc import Sequence
+
+import tango
+from tango.server import run
+
+from device_servers.core import polling
+from device_servers.core.failures import describe
+
+
+def serve(executable: str, classes: Sequence[type], arguments: list[str] | None = None) -> None:
+    """Serve `classes` until told to stop. `arguments` are Tango's: the instance, then options."""
+    arguments = sys.argv[1:] if arguments is None else arguments
+    is_offline = any(
+        argument.startswith(("-nodb", "--nodb", "-file", "--file")) for argument in arguments
+    )
+    if arguments and not arguments[0].startswith("-") and not is_offline:
+        polling.unshare_threads(f"{executable}/{arguments[0]}")
+    try:
+        util = tango.Util.init([executable, *arguments])
+        util.set_polling_threads_pool_size(polling.POOL_SIZE)
+        run(tuple(classes), util=util, raises=True)
+    except (tango.DevFailed, RuntimeError) as error:
+        cause = describe(error) if isinstance(error, tango.DevFailed) else error
+        sys.exit(f"{executable}: {cause}")

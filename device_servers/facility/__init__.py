@@ -1,0 +1,1 @@
+"""Tools around the servers: registration, settings snapshots, probing and the demo."""

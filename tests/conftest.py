@@ -1,0 +1,33 @@
+import os
+
+import pytest
+from hypothesis import settings
+
+from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
+from tests.support.lab import Lab
+
+# No test may reach a facility's database, or listen beyond loopback.
+os.environ["TANGO_HOST"] = "127.0.0.1:1"
+os.environ["ORBendPoint"] = LOOPBACK_ENDPOINT  # noqa: SIM112
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def sandbox():
+    with Sandbox() as running:
+        os.environ["TANGO_HOST"] = running.tango_host
+        yield running
+
+
+@pytest.fixture
+def lab(sandbox):
+    with Lab(sandbox) as lab:
+        yield lab
+
+
+@pytest.fixture(scope="module")
+def module_lab(sandbox):
+    with Lab(sandbox) as lab:
+        yield lab

@@ -1,0 +1,104 @@
+"""How every class starts, restarts, loses its instrument and gets it back."""
+
+import tango
+from tango import DevState
+
+from protocols.simulation import Outage
+from tests.support import Events, fails_with, fresh, wait_for_state, wait_until
+from tests.support.subject import Subject, every_class
+
+
+@every_class
+def test_start_init_and_reconnection_change_nothing(lab, class_name):
+    subject = Subject.started(lab, class_name)
+    device, profile = subject.device, subject.profile
+    device.write_attribute(profile.setting, profile.setting_values[0])
+    subject.simulator.actions.clear()
+
+    device.Init()
+    assert fresh(device, profile.reading).value == subject.truth()
+    tango.DeviceProxy(device.adm_name()).DevRestart(device.name())
+    wait_for_state(device, "ON")
+    subject.host.begin(Outage.VANISH)
+    wait_for_state(device, "UNKNOWN")
+    subject.host.end(Outage.VANISH)
+    subject.wait_until_settled()
+
+    assert device.Reconnections == 1
+    assert fresh(device, profile.setting).w_value == subject.truth(profile.setting)
+    assert not subject.simulator.actions
+    assert not subject.simulator.violations
+
+
+@every_class
+def test_subscribers_get_value_error_value(lab, class_name):
+    subject = Subject.started(lab, class_name, tcp=True)
+    device, profile = subject.device, subject.profile
+    subject.stop_polling()
+    device.poll_attribute(profile.reading, 60_000)
+    names = profile.reading, profile.setting
+    with Events(device, "State", *names) as events:
+        subject.host.begin(Outage.SILENCE)
+        events.wait_for("State", DevState.UNKNOWN)
+        assert "Check" in device.status()
+        for name in names:
+            events.wait_for(name, "NOT_CONNECTED")
+            with fails_with("NOT_CONNECTED"):
+                fresh(device, name)
+        with fails_with("NOT_CONNECTED"):
+            device.write_attribute(profile.setting, profile.setting_values[0])
+        subject.host.end(Outage.SILENCE)
+        events.wait_for("State", DevState.ON)
+        for name in names:
+            assert device.read_attribute(name).value == subject.truth(name)
+            events.wait_for(name, subject.truth(name))
+    assert not subject.simulator.actions
+
+
+@every_class
+def test_absent_and_misconfigured_devices_disturb_nobody(lab, class_name):
+    absent, working = Subject(lab, class_name), Subject(lab, class_name)
+    absent.host.begin(Outage.VANISH)
+    lab.add(class_name)
+    lab.add(class_name, Port="loop://", BaudRate="fast", Timeout="nan", ReadOnly="maybe")
+    absent.device, working.device, portless, malformed = lab.start()
+
+    wait_for_state(working.device, "ON")
+    assert portless.state() == malformed.state() == DevState.FAULT
+    assert "Property Port is not set" in portless.status()
+    for text in ("Port", "socket://", "BaudRate", "9600", "Timeout", "ReadOnly", "true or false"):
+        assert text in malformed.status()
+    with fails_with("BAD_CONFIGURATION", "BaudRate"):
+        fresh(malformed, absent.profile.reading)
+
+    wait_until(lambda: "no such port" in absent.device.status())
+    assert absent.device.state() == DevState.UNKNOWN
+    absent.host.end(Outage.VANISH)
+    wait_for_state(absent.device, "ON")
+    assert absent.device.read_attribute(absent.profile.reading).value == absent.truth()
+
+
+@every_class
+def test_read_only_refuses_whatever_acts(lab, class_name):
+    subject = Subject.started(lab, class_name, ReadOnly=True)
+    device, profile = subject.device, subject.profile
+    with fails_with("NOT_ALLOWED", "ReadOnly"):
+        device.write_attribute(profile.setting, profile.setting_values[0])
+    with fails_with("NOT_ALLOWED", "ReadOnly"):
+        device.command_inout(*profile.command)
+    assert fresh(device, profile.reading).value == subject.truth()
+    assert not subject.simulator.actions
+
+
+@every_class
+def test_default_polling_applies_once(lab, class_name):
+    subject = Subject.started(lab, class_name)
+    device = subject.device
+    defaults = {name: each.poll_ms for name, each in subject.catalog.attributes.items()}
+    assert {name: device.get_attribute_poll_period(name) for name in defaults} == defaults
+
+    device.stop_poll_attribute(subject.profile.reading)
+    device.poll_attribute(subject.profile.setting, 1234)
+    (device,) = lab.restart()
+    changed = defaults | {subject.profile.reading: 0, subject.profile.setting: 1234}
+    assert {name: device.get_attribute_poll_period(name) for name in defaults} == changed

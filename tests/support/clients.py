@@ -1,0 +1,74 @@
+"""Helpers for a test that acts as a Tango client."""
+
+import time
+from contextlib import contextmanager
+
+import pytest
+import tango
+
+
+def wait_until(condition, seconds=10, explain=None):
+    """Return the condition's first true result."""
+    deadline = time.monotonic() + seconds
+    while not (result := condition()):
+        assert time.monotonic() < deadline, f"timed out: {explain() if explain else condition}"
+        time.sleep(0.01)
+    return result
+
+
+def wait_for_state(device, state, seconds=10):
+    wait_until(
+        lambda: device.state() == tango.DevState.names[state],
+        seconds,
+        lambda: f"wanted {state}, is {device.state()}: {device.status()}",
+    )
+
+
+def fresh(device, name):
+    """Read past the polling buffer."""
+    device.set_source(tango.DevSource.DEV)
+    try:
+        return device.read_attribute(name)
+    finally:
+        device.set_source(tango.DevSource.CACHE_DEV)
+
+
+@contextmanager
+def fails_with(reason, text=""):
+    with pytest.raises(tango.DevFailed) as caught:
+        yield
+    error = caught.value.args[0]
+    assert error.reason == reason, error.desc
+    assert text in error.desc
+
+
+class Events:
+    """Collects events in their order of arrival: a DeviceAttribute each, or an error's reason."""
+
+    def __init__(self, device, *names, kind=tango.EventType.CHANGE_EVENT):
+        self._device = device
+        self.log = []
+        self._ids = [
+            device.subscribe_event(name, kind, lambda event, name=name: self._note(name, event))
+            for name in names
+        ]
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *_):
+        for subscription in self._ids:
+            self._device.unsubscribe_event(subscription)
+
+    def of(self, name):
+        return [item for source, item in list(self.log) if source == name]
+
+    def values(self, name):
+        return [item if isinstance(item, str) else item.value for item in self.of(name)]
+
+    def wait_for(self, name, value, seconds=10):
+        """Wait until the latest event has this value or error reason."""
+        wait_until(lambda: self.values(name)[-1:] == [value], seconds, lambda: self.values(name))
+
+    def _note(self, name, event):
+        self.log.append((name, event.errors[0].reason if event.err else event.attr_value))
