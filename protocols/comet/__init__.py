@@ -1,0 +1,5 @@
+"""COMET motorized vacuum capacitor."""
+
+from protocols.comet.driver import Comet
+
+__all__ = ["Comet"]
