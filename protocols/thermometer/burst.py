@@ -1,0 +1,146 @@
+"""Burst mode: one pyrometer sends frames as fast as the line carries them."""
+
+import threading
+import time
+from collections import deque
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from protocols.line import ADAPTER_LATENCY, Wire
+from protocols.thermometer import frames
+from protocols.thermometer.activity import Stream
+from protocols.thermometer.channel import Channel
+from protocols.thermometer.frames import BurstField
+from protocols.thermometer.registers import CELSIUS, STREAMED, THOUSANDTHS
+
+MOST_SAMPLES = 4096
+"""In one block."""
+_BLOCK_SECONDS = 0.1
+_QUEUED_BLOCKS = 100
+_STOP_ANSWER = b"\x00"
+
+
+@dataclass(frozen=True, eq=False)
+class BurstBlock:
+    """The samples of about 0.1 s. All its arrays have one length."""
+
+    times: NDArray[np.float64]
+    """Seconds since the epoch, estimated from when the bytes arrived."""
+    values: dict[str, NDArray[np.float64]]
+    """By field name. Temperatures are in degC."""
+
+
+class Burst(Stream):
+    title = "Burst"
+    stop_command = "StopBurst"
+    _silence_seconds = 3 * ADAPTER_LATENCY
+
+    def __init__(self, channel: Channel, fields: list[BurstField]) -> None:
+        super().__init__(channel)
+        self.received = 0
+        self.latest: BurstBlock | None = None
+        """The block that was last taken."""
+        self._damaged = self._dropped = 0
+        self._fields = fields
+        self._parser = frames.burst_parser(len(fields))
+        self._frames: list[bytes] = []
+        self._times: list[float] = []
+        self._epoch = time.time() - time.monotonic()  # So that a clock step reorders nothing.
+        self._read_at = 0.0
+        self._queue: deque[BurstBlock] = deque()
+        self._changed = threading.Condition()
+        self._has_ended = False
+
+    @property
+    def lost(self) -> int:
+        return self._damaged + self._dropped
+
+    def blocks(self) -> Iterator[BurstBlock]:
+        while True:
+            with self._changed:
+                self._changed.wait_for(lambda: self._queue or self._has_ended)
+                if not self._queue:
+                    break
+                self.latest = block = self._queue.popleft()
+            yield block
+        if self.failure is not None:
+            raise self.failure
+
+    @property
+    def _stop_request(self) -> bytes:
+        body = bytes([frames.BURST, 0])
+        return frames.request(self.channel.address, body, checksum=self.channel.checksums)
+
+    def _switch_on(self, wire: Wire) -> None:
+        self.channel.send_set(wire, frames.BURST, b"\x01")
+        self._read_at = time.monotonic()
+
+    def _listen(self, wire: Wire) -> bool:
+        before, until = self.received, time.monotonic() + _BLOCK_SECONDS
+        while len(self._frames) < MOST_SAMPLES:
+            # Waking for each few bytes would cost several times the CPU.
+            self._stopping.wait(ADAPTER_LATENCY)
+            self._take(wire.listen(0))
+            if time.monotonic() >= until or self._stopping.is_set() or self.received > before == 0:
+                break
+        return self.received > before
+
+    def _take(self, data: bytes) -> None:
+        parser, count = self._parser, 0
+        parser.feed(data)
+        while (frame := parser.next_frame()) is not None:
+            if parser.skipped:
+                self._count_damage()
+            self._frames.append(frame)
+            count += 1
+        since, self._read_at = self._read_at, time.monotonic()
+        if count:
+            self.received += count
+            self._times += np.linspace(since, self._read_at, count + 1)[1:].tolist()
+            for field, raw in zip(self._fields, frames.words(self._frames[-1]), strict=True):
+                self.channel.keep_live(field, raw)
+
+    _take_tail = _take
+
+    def _count_damage(self) -> None:
+        """A lost or extra byte leaves about one frame's length of bytes to skip."""
+        length = 2 + 2 * len(self._fields)
+        lost = (self._parser.skipped + length // 2) // length
+        self._parser.skipped = 0
+        self._damaged += lost
+        self.channel.link.counters.bad_frames += lost > 0
+
+    def _deliver(self) -> None:
+        while self._frames:
+            raw = np.frombuffer(b"".join(self._frames[:MOST_SAMPLES]), ">u2")
+            columns: Any = raw.reshape(-1, len(self._fields)).T.astype(np.float64)
+            values: dict[str, Any] = {
+                field.name: (THOUSANDTHS if STREAMED[field].writable else CELSIUS).decode(column)
+                for field, column in zip(self._fields, columns, strict=True)
+            }
+            block = BurstBlock(np.array(self._times[:MOST_SAMPLES]) + self._epoch, values)
+            del self._frames[:MOST_SAMPLES], self._times[:MOST_SAMPLES]
+            with self._changed:
+                if len(self._queue) == _QUEUED_BLOCKS:
+                    self._dropped += len(self._queue.popleft().times)
+                self._queue.append(block)
+                self._changed.notify_all()
+
+    def _end(self) -> None:
+        pending = self._parser.pending
+        if self.failure is None:
+            # No frame follows the last one to vouch for it, but the silence does.
+            pending[:] = pending.removesuffix(_STOP_ANSWER)
+            self._take(frames.BURST_SYNC + b"\x00")
+            del pending[-3:]
+        self._parser.skipped += len(pending)
+        self._count_damage()
+        self._deliver()
+        super()._end()
+        with self._changed:
+            self._has_ended = True
+            self._changed.notify_all()

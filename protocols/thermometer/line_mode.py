@@ -1,0 +1,160 @@
+"""Line mode: the units at addresses 1..n send their object temperatures in one frame."""
+
+import itertools
+import math
+import time
+from contextlib import suppress
+
+from protocols.errors import (
+    BadReplyError,
+    BusyError,
+    LinkError,
+    NoReplyError,
+    RejectedError,
+)
+from protocols.line import ADAPTER_LATENCY, Call, Priority, Wire
+from protocols.thermometer import frames
+from protocols.thermometer.activity import Activity, Stream
+from protocols.thermometer.channel import STOP_TIMED_LINE_MODE, Channel
+from protocols.thermometer.frames import BurstField
+from protocols.thermometer.registers import STREAMED
+
+LONGEST_CYCLE_MS = 255
+_GAP_SECONDS = 0.035
+_MOST_BYTES = 4096
+_CALL_SECONDS = 4.0
+_IDLE_SECONDS = 0.1
+_LONGEST_PAUSE = 5.0
+
+
+def read_line(channel: Channel, count: int, *, keep: bool = False) -> tuple[int, ...]:
+    """One exchange. `keep` lets the members answer reads from it for a moment."""
+
+    def talk(wire: Wire) -> tuple[int, ...]:
+        try:
+            wire.ask(bytes([frames.LINE_MODE, count]))
+            data = wire.read(2 * count)
+            channel.expect_end(wire, is_near=frames.is_near(data, wire.last_reply()))
+        except (NoReplyError, BadReplyError) as error:
+            # Any unit may be the cause, so this one's link must not go down for it.
+            channel.link.counters.bad_frames += 1
+            channel.keep_line_quiet(wire)
+            raise _incomplete(count, error) from error
+        if keep:
+            _keep(channel, frames.words(data))
+        return frames.words(data)
+
+    raws = channel.exchange(talk)
+    _announce(channel, raws)
+    return raws
+
+
+def shortest_cycle_ms(channel: Channel, count: int) -> int:
+    """The gap after a frame marks its end, and leaves room for the stop on a two-wire bus."""
+    return math.ceil(1000 * ((2 + 2 * count) * channel.link.settings.byte_seconds + _GAP_SECONDS))
+
+
+class LineScan(Activity):
+    """We ask for frame after frame, and other requests take their turn in between."""
+
+    title = "Line mode"
+    stop_command = "StopLineMode"
+    _in_line = _singly = 0
+
+    @property
+    def summary(self) -> str:
+        if not self._singly:
+            return super().summary
+        return (
+            f"{super().summary} It covers {self._in_line} pyrometers and asks {self._singly} one "
+            "by one: it needs addresses from 1 without a gap."
+        )
+
+    def _work(self) -> None:
+        failures, next_try_at = 0, 0.0
+        while not self._stopping.is_set():
+            members = self._bus.connected()
+            count = next(n for n in itertools.count() if n + 1 not in members)
+            if time.monotonic() < next_try_at:
+                count = 0
+            self._in_line, self._singly = count, len(members) - count
+            try:
+                if count:
+                    with Call(_CALL_SECONDS, Priority.BACKGROUND):
+                        read_line(members[1], count, keep=True)
+                    failures = 0
+            except (RejectedError, LinkError, BusyError):
+                # Asking each finds the one that has gone, and the next frame ends before it.
+                next_try_at = time.monotonic() + min(failures, _LONGEST_PAUSE)
+                failures, count = failures + 1, 0
+            answers = [self._ask(m) for address, m in members.items() if address > count]
+            if not count and not any(answers):
+                self._stopping.wait(_IDLE_SECONDS)
+
+    def _ask(self, member: Channel) -> bool:
+        if not self._stopping.is_set():
+            with suppress(LinkError, BusyError), Call(_CALL_SECONDS, Priority.BACKGROUND):
+                member.on_line_mode(STREAMED[BurstField.OBJECT].ask(member), time.time())
+                return True
+        return False
+
+
+class TimedLine(Stream):
+    """One pyrometer asks for the frames, by its own timer."""
+
+    title = "Timed line mode"
+    stop_command = "StopLineMode"
+
+    def __init__(self, channel: Channel, count: int, cycle_ms: int) -> None:
+        super().__init__(channel)
+        self._count, self._cycle_ms = count, cycle_ms
+        self._silence_seconds = cycle_ms / 1000 + 2 * ADAPTER_LATENCY
+        self._raws: tuple[int, ...] | None = None
+
+    @property
+    def _stop_request(self) -> bytes:
+        return frames.request(self.channel.address, STOP_TIMED_LINE_MODE)
+
+    def _switch_on(self, wire: Wire) -> None:
+        body = bytes([frames.TIMED_LINE_MODE, self._cycle_ms, self._count])
+        wire.command(frames.request(self.channel.address, body))
+
+    def _no_first_frame(self, wire: Wire) -> Exception:
+        self.channel.keep_line_quiet(wire)
+        return _incomplete(self._count, wire.failure())
+
+    def _listen(self, wire: Wire) -> bool:
+        """A temperature can look like the header, so only silence marks where a frame ends."""
+        data = more = wire.listen(self._silence_seconds)
+        until = time.monotonic() + 2 * self._silence_seconds
+        while more and len(data) < _MOST_BYTES and time.monotonic() < until:
+            data += (more := wire.listen(ADAPTER_LATENCY))
+        self._raws = None if more else frames.timed_line_words(data, self._count)
+        if self._raws:
+            _keep(self.channel, self._raws)
+        elif data:
+            self.channel.link.counters.bad_frames += 1
+        return self._raws is not None
+
+    def _deliver(self) -> None:
+        _announce(self.channel, self._raws or ())
+
+
+def _keep(channel: Channel, raws: tuple[int, ...]) -> None:
+    for address, member in channel.bus.connected().items():
+        if address <= len(raws):
+            member.keep_live(BurstField.OBJECT, raws[address - 1])
+
+
+def _announce(channel: Channel, raws: tuple[int, ...]) -> None:
+    now = time.time()
+    for address, member in channel.bus.connected().items():
+        if address <= len(raws):
+            member.on_line_mode(raws[address - 1], now)
+
+
+def _incomplete(count: int, cause: LinkError) -> RejectedError:
+    return RejectedError(
+        f"Line mode gave no whole frame. It needs a pyrometer at each address from 1 to {count}. "
+        f"{cause}"
+    )
