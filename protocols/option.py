@@ -45,10 +45,16 @@ class Option(Generic[T]):
     def __set__(self, driver: object, value: T) -> None:
         raise AttributeError(f"{self.name} is given when the driver is made.")
 
+    @staticmethod
+    def as_lines(value: object) -> list[str]:
+        """A value as the text that a Tango property would hold."""
+        items = value if isinstance(value, list | tuple) else [] if value is None else [value]
+        lines = (line.strip() for item in items for line in _as_text(item).split("\n"))
+        return [line for line in lines if line]
+
     def parse(self, value: object, called: str) -> T:
         """The value of an option that the user knows as `called`. None or blank is unset."""
-        items = value if isinstance(value, list | tuple) else [] if value is None else [value]
-        lines = [line for item in items if (line := _as_text(item))]
+        lines = self.as_lines(value)
         if not lines:
             if self.required:
                 raise ConfigurationError(f"{called} is not set. Allowed: {self.form.allowed}.")
@@ -104,4 +110,6 @@ BOOLEAN = _lookup(
 
 
 def _as_text(item: object) -> str:
-    return " ".join(map(str, item)) if isinstance(item, list | tuple) else str(item).strip()
+    if isinstance(item, bool):
+        return str(item).lower()
+    return " ".join(map(str, item)) if isinstance(item, list | tuple) else str(item)

@@ -77,7 +77,7 @@ class Exposed(attribute):  # type: ignore[misc]
 
     def __set_name__(self, owner: type, name: str) -> None:
         if "label" not in self.configuration:
-            self.att_prop.set_label(_label(name))
+            self.att_prop.set_label(label_of(name))
 
     def to_tango(self, value: Any) -> Any:
         if self.choices:
@@ -181,6 +181,6 @@ def _derive_configuration(parameter: Parameter[Any], choices: list[Enum]) -> dic
     return found
 
 
-def _label(name: str) -> str:
+def label_of(name: str) -> str:
     words = re.findall(r"[A-Z]+(?![a-z])|[A-Z][a-z]*|\d+", name)
     return " ".join([words[0], *(word if word.isupper() else word.lower() for word in words[1:])])

@@ -114,12 +114,10 @@ class Publisher:
             return
         self._device.set_state(state)
         self._device.set_status(status)
-        for name, value in (("Status", status), ("State", state)):
-            if self._device.is_attribute_polled(name):
-                with suppress(tango.DevFailed):
-                    self._device.fill_attr_polling_buffer(name, tango.TimedAttrData(value))
-            if name == "Status" or before is None or state != before[0]:
-                self._push(name, (value,))
+        # Not put in a polling buffer: the State command cannot read back what is put there.
+        self._push("Status", (status,))
+        if before is None or state != before[0]:
+            self._push("State", (state,))
         if state in (DevState.UNKNOWN, DevState.FAULT, DevState.ALARM):
             self._log.write(self._device.warn_stream, f"{state}: {status}")
         elif state != DevState.MOVING:

@@ -8,18 +8,16 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import Self
+from typing import IO, Self
 
 import tango
+
+from device_servers.facility.errors import FacilityError
 
 LOOPBACK = "127.0.0.1"
 LOOPBACK_ENDPOINT = f"giop:tcp:{LOOPBACK}:"
 _START_SECONDS = 30.0
 _STOP_SECONDS = 5.0
-
-
-class SandboxError(Exception):
-    """The database or a server did not start."""
 
 
 class Sandbox:
@@ -63,7 +61,7 @@ class Sandbox:
         """Add a device by the database calls that Jive makes."""
         info = tango.DbDevInfo()
         info.name, info._class, info.server = device, class_name, server
-        self.database.add_server(server, info, with_dserver=True)
+        self.database.add_device(info)
         if properties:
             self.database.put_device_property(device, dict(properties))
 
@@ -76,6 +74,20 @@ class Sandbox:
         executable, instance = server.split("/")
         program = program or ["-m", "device_servers.server", executable]
         return self._start([*program, instance, *options], server)
+
+    def start(self, arguments: list[str], output: IO[bytes] | None) -> "subprocess.Popen[bytes]":
+        """Run Python with these arguments, as a part of this system."""
+        process = subprocess.Popen(
+            [sys.executable, *arguments],
+            env=self.environment,
+            cwd=self.folder,
+            stdin=subprocess.DEVNULL,
+            stdout=output,
+            stderr=output,
+            start_new_session=True,  # Ctrl-C reaches us alone, and we stop them in order.
+        )
+        self._processes.append(process)
+        return process
 
     def stop(self, process: "subprocess.Popen[bytes]") -> int:
         process.terminate()
@@ -98,19 +110,10 @@ class Sandbox:
 
     def _start(self, arguments: list[str], name: str) -> "subprocess.Popen[bytes]":
         with self._log_of(name).open("wb") as log:
-            process = subprocess.Popen(
-                [sys.executable, *arguments],
-                env=self.environment,
-                cwd=self.folder,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=subprocess.STDOUT,
-                start_new_session=True,  # Ctrl-C reaches us alone, and we stop them in order.
-            )
-        self._processes.append(process)
+            process = self.start(arguments, log)
         _wait(lambda: "Ready to accept" in self.output(name) or process.poll() is not None)
         if "Ready to accept" not in self.output(name):
-            raise SandboxError(f"{name} did not start: {self.output(name).strip()[-2000:]}")
+            raise FacilityError(f"{name} did not start: {self.output(name).strip()[-2000:]}")
         return process
 
 
@@ -126,6 +129,6 @@ def _claim(port: int) -> int:
             return int(probe.getsockname()[1])
     except (OSError, OverflowError) as error:
         cause = os.strerror(error.errno) if isinstance(error, OSError) and error.errno else error
-        raise SandboxError(
+        raise FacilityError(
             f"Cannot use port {port}: {cause}. Choose another with --port."
         ) from None

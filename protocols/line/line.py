@@ -1,6 +1,8 @@
 """The one owner of a port in this process."""
 
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Protocol
 
 from protocols.errors import LinkError, NotConnectedError
@@ -10,7 +12,7 @@ from protocols.line.conflicts import find_conflict
 from protocols.line.diagnostics import Load
 from protocols.line.port import Port, open_port
 from protocols.line.settings import LinkSettings
-from protocols.line.url import is_remote
+from protocols.line.url import is_remote, resolve
 
 _CLOSE_SECONDS = 3.0
 
@@ -37,6 +39,7 @@ class Line:
         self.port: Port | None = None
         self.quiet_at = 0.0
         """Until then a late reply may still come, and nobody sends."""
+        self.stays_open = False
         self._opening = threading.Lock()
 
     def open(self, settings: LinkSettings) -> None:
@@ -56,6 +59,11 @@ class Line:
         if port is not None:
             with self._opening:
                 port.close()
+
+    def renew(self) -> None:
+        """Nobody answers. A TCP connection can stall without closing; only a new one tells."""
+        if is_remote(self.key) and not self.stays_open:
+            self.close()
 
     def review_conflicts(self) -> None:
         everyone = [unit.settings for unit in self.units]
@@ -82,9 +90,28 @@ def leave(line: Line, unit: Unit) -> None:
     with _lines_guard:
         line.units = tuple(other for other in line.units if other is not unit)
         line.review_conflicts()
-    if not line.units and line.arbiter.acquire(Priority.ACTION, _CLOSE_SECONDS):
-        try:
-            if not line.units:
-                line.close()
-        finally:
-            line.arbiter.release()
+    _close_if_unused(line)
+
+
+@contextmanager
+def kept_open(url: str) -> Iterator[None]:
+    """For a scan, in which one driver after another finds nothing: connect only once."""
+    key = resolve(url)
+    with _lines_guard:
+        line = _lines.setdefault(key, Line(key))
+    line.stays_open = True
+    try:
+        yield
+    finally:
+        line.stays_open = False
+        _close_if_unused(line)
+
+
+def _close_if_unused(line: Line) -> None:
+    if line.units or line.stays_open or not line.arbiter.acquire(Priority.ACTION, _CLOSE_SECONDS):
+        return
+    try:
+        if not line.units:
+            line.close()
+    finally:
+        line.arbiter.release()

@@ -25,7 +25,7 @@ from protocols.line.call import Call, current_call
 from protocols.line.diagnostics import Counters, Trace, show, timestamp
 from protocols.line.port import BrokenPortError
 from protocols.line.settings import LinkSettings
-from protocols.line.url import is_remote, resolve
+from protocols.line.url import resolve
 from protocols.line.wire import Wire
 
 T = TypeVar("T")
@@ -286,9 +286,8 @@ class Link:
         if self._failures >= self.settings.tries:
             if self.is_up:
                 self.mark_down(error)
-            # A TCP connection can stall without closing; only a new one tells.
-            if self.line and is_remote(self.line.key) and not self._neighbour_is_up():
-                self.line.close()
+            if self.line and not self._neighbour_is_up():
+                self.line.renew()
 
     def _await_late_reply(self, wire: Wire) -> None:
         quiet_at = wire.sent_at + LATE_REPLY_TIMEOUTS * self.settings.timeout

@@ -1,6 +1,9 @@
 """One instrument in a suite that runs over every class."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import pytest
+import tango
 
 from device_servers.registry import INSTRUMENTS
 from tests.profiles import profile_of
@@ -49,3 +52,26 @@ class Subject:
     @property
     def reads(self):
         return self.simulator.requests[self.profile.request]
+
+
+def start_all(lab, *options, tcp=False, **properties):
+    """One device of each class in one server."""
+    subjects = [Subject(lab, name, tcp=tcp, **properties) for name in INSTRUMENTS]
+    for subject, device in zip(subjects, lab.start(*options), strict=False):
+        subject.device = device
+    return subjects
+
+
+def side_by_side(check, subjects):
+    """Run a check that mostly waits on all subjects at once."""
+
+    def run(subject):
+        with tango.EnsureOmniThread():
+            try:
+                return check(subject)
+            except Exception as error:
+                error.add_note(f"with {getattr(subject, 'class_name', subject)}")
+                raise
+
+    with ThreadPoolExecutor(len(subjects)) as pool:
+        return list(pool.map(run, subjects))

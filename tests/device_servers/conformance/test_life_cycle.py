@@ -102,3 +102,28 @@ def test_default_polling_applies_once(lab, class_name):
     (device,) = lab.restart()
     changed = defaults | {subject.profile.reading: 0, subject.profile.setting: 1234}
     assert {name: device.get_attribute_poll_period(name) for name in defaults} == changed
+
+
+@every_class
+def test_values_that_we_put_in_a_polling_buffer_read_as_fresh_ones_do(lab, class_name):
+    def outcome(reading):
+        if reading.has_failed:
+            return reading.get_err_stack()[0].reason
+        return repr(reading.value), repr(reading.w_value), reading.quality
+
+    subject = Subject(lab, class_name, tcp=True)
+    names = [each.attr_name for each in subject.catalog.from_instrument]
+    periods = [text for name in names for text in (name.lower(), "3600000")]
+    lab.database.put_device_property(subject.name, {"polled_attr": periods})
+    (device,) = lab.start()
+    wait_for_state(device, "ON", 20)
+    subject.host.begin(Outage.HANG_UP)
+    wait_for_state(device, "UNKNOWN")
+    assert {outcome(each) for each in device.read_attributes(names)} == {"NOT_CONNECTED"}
+    subject.host.end(Outage.HANG_UP)
+    wait_for_state(device, "ON", 20)
+    for name in names:
+        device.set_source(tango.DevSource.CACHE)
+        buffered = outcome(device.read_attributes([name])[0])
+        device.set_source(tango.DevSource.DEV)
+        assert buffered == outcome(device.read_attributes([name])[0]), name

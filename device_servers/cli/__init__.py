@@ -1,0 +1,1 @@
+"""The `serial-tango` command: arguments and printing only."""

@@ -1,0 +1,57 @@
+"""The entry point."""
+
+from collections.abc import Callable
+from importlib.metadata import version
+from typing import Annotated
+
+import typer
+
+from device_servers.cli import demo, panel, probe, register, settings, simulate
+from device_servers.cli.common import with_plain_errors
+
+
+def _group(summary: str, *commands: Callable[..., None]) -> typer.Typer:
+    group = typer.Typer(
+        help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+    )
+    for command in commands:
+        group.command()(with_plain_errors(command))
+    return group
+
+
+app = _group(
+    "Tango device servers for serial instruments.",
+    demo.demo,
+    simulate.simulate,
+    probe.probe,
+    register.register,
+    panel.panel,
+)
+app.add_typer(
+    _group(
+        "Save, compare and restore an instrument's settings.",
+        settings.save,
+        settings.diff,
+        settings.restore,
+    ),
+    name="settings",
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        typer.echo(version("serial-tango"))
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Tango device servers for serial instruments."""
+
+
+if __name__ == "__main__":
+    app()

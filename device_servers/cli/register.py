@@ -1,0 +1,48 @@
+"""`serial-tango register`."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from device_servers.facility.database import open_database, tango_errors
+from device_servers.facility.dsconfig import as_dsconfig
+from device_servers.facility.errors import FacilityError
+from device_servers.facility.lab_file import read_lab
+from device_servers.facility.plan import make_plan
+
+
+def register(
+    file: Annotated[Path, typer.Argument(help="The lab's TOML file, up to 1 MiB.")],
+    write: Annotated[bool, typer.Option("--write", help="Apply the changes.")] = False,
+    dsconfig: Annotated[
+        bool, typer.Option("--dsconfig", help="Print it as dsconfig JSON; needs no database.")
+    ] = False,
+) -> None:
+    """Show what a lab's file would change in the database at TANGO_HOST."""
+    lab = read_lab(file)
+    if dsconfig:
+        if write:
+            raise FacilityError("--dsconfig only prints; it does not go with --write.")
+        typer.echo(json.dumps(as_dsconfig(lab), indent=2))
+        if lab.servers:
+            typer.echo("dsconfig has no place for Starter hosts and levels.", err=True)
+        return
+    plan = make_plan(lab, open_database())
+    for warning in plan.warnings:
+        typer.echo(f"Warning: {warning}", err=True)
+    try:
+        for change in plan.changes:
+            if write:
+                with tango_errors(f"Stopped at {change.subject} (run again to complete it)"):
+                    change.apply()
+            typer.echo(f"{change.subject}: {change.text}")
+        count = f"{len(plan.changes)} change{'s' * (len(plan.changes) != 1)}"
+        if not plan.changes:
+            typer.echo("Nothing to do.")
+        else:
+            typer.echo(f"{count} made." if write else f"{count} to make; --write applies them.")
+    finally:
+        for follow_up in plan.follow_ups:
+            typer.echo(f"To take effect: {follow_up}")

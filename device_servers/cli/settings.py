@@ -1,0 +1,63 @@
+"""`serial-tango settings`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from device_servers.facility import snapshot
+from device_servers.facility.settings import Difference, Settings
+
+DeviceName = Annotated[str, typer.Argument(help="A running device's name or alias.")]
+File = Annotated[Path, typer.Argument(help="The snapshot, a TOML file.")]
+
+
+def save(device: DeviceName, file: File) -> None:
+    """Write the instrument's settings to a file."""
+    taken = Settings(device).snapshot()
+    snapshot.save(taken, file)
+    typer.echo(f"Saved {sum(map(len, taken.sections.values()))} settings to {file}.")
+
+
+def diff(device: DeviceName, file: File) -> None:
+    """Compare the instrument with a file. Exits with 1 if they differ."""
+    saved = snapshot.load(file)
+    differences = Settings(device).differences(saved, snapshot.SECTIONS)
+    for difference in differences:
+        typer.echo(_line(difference))
+    if differences:
+        raise typer.Exit(1)
+    typer.echo("No differences.")
+
+
+def restore(
+    device: DeviceName,
+    file: File,
+    write: Annotated[bool, typer.Option("--write", help="Write the differences.")] = False,
+    calibration: Annotated[
+        bool, typer.Option("--calibration", help="Also restore the saved unit's calibration.")
+    ] = False,
+    link: Annotated[
+        bool, typer.Option("--link", help="Also restore baud rate, address and the like.")
+    ] = False,
+) -> None:
+    """Show what restoring a file would write. It never moves or switches anything."""
+    saved, settings = snapshot.load(file), Settings(device)
+    sections = ["settings"] + ["calibration"] * calibration + ["link"] * link
+    differences = settings.differences(saved, snapshot.SECTIONS)
+    for each in differences:
+        typer.echo(
+            _line(each) + f" (left alone without --{each.section})" * (each.section not in sections)
+        )
+    if not any(each.section in sections for each in differences):
+        typer.echo("Nothing to restore.")
+    elif not write:
+        typer.echo("Nothing was written; --write does that.")
+    else:
+        settings.restore(saved, sections, lambda each: typer.echo(f"Wrote {each.attribute}."))
+        typer.echo("All read back as saved.")
+
+
+def _line(difference: Difference) -> str:
+    now = "not available" if difference.now is None else difference.now
+    return f"{difference.attribute}: {now} -> {difference.saved}"

@@ -1,0 +1,50 @@
+"""Reaching the database and devices at TANGO_HOST, with errors of one line."""
+
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import tango
+
+from device_servers.core.failures import describe
+from device_servers.facility.errors import FacilityError
+
+_CONNECT_SECONDS = 4.0
+
+
+def open_database() -> tango.Database:
+    address = tango.ApiUtil.get_env_var("TANGO_HOST")
+    if not address:
+        raise FacilityError("TANGO_HOST is not set. Set it to your database's host:port.")
+    opened: list[tango.Database] = []
+
+    def connect() -> None:
+        try:
+            opened.append(tango.Database())
+        except (tango.DevFailed, RuntimeError, TypeError):
+            return
+
+    # Tango's own attempt takes far longer on a host that accepts and then says nothing.
+    attempt = threading.Thread(target=connect, daemon=True)
+    attempt.start()
+    attempt.join(_CONNECT_SECONDS)
+    if not opened:
+        raise FacilityError(f"No Tango database answers at TANGO_HOST={address}.")
+    return opened[0]
+
+
+@contextmanager
+def tango_errors(doing: str) -> Iterator[None]:
+    try:
+        yield
+    except tango.DevFailed as error:
+        raise FacilityError(f"{doing}: {' '.join(describe(error).split())}") from None
+
+
+def running(name: str) -> tango.DeviceProxy | None:
+    try:
+        proxy = tango.DeviceProxy(name)
+        proxy.ping()
+    except tango.DevFailed:
+        return None
+    return proxy

@@ -1,0 +1,85 @@
+"""Five simulators behind the real server, in a Tango system of their own."""
+
+import os
+import time
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import tango
+
+from device_servers.facility.errors import FacilityError
+from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
+from device_servers.registry import INSTRUMENTS, SERVER_FOR_ALL
+from protocols.simulation import Host
+
+SERVER = f"{SERVER_FOR_ALL}/demo"
+_CONNECT_SECONDS = 20.0
+
+
+class Row(NamedTuple):
+    device: str
+    state: str
+    attribute: str
+    reading: str
+
+
+@dataclass
+class Demo:
+    sandbox: Sandbox
+    hosts: dict[str, Host]
+    """By device name, as are `devices`."""
+    devices: dict[str, tango.DeviceProxy]
+
+    def rows(self) -> list[Row]:
+        return [
+            _row(
+                entry.demo_device,
+                self.devices[entry.demo_device],
+                entry.device_class.catalog().main_attribute,
+            )
+            for entry in INSTRUMENTS.values()
+        ]
+
+
+@contextmanager
+def running_demo(port: int) -> Iterator[Demo]:
+    """Points this process's TANGO_HOST at the demo, so that no other system is ever reached."""
+    with ExitStack() as stack:
+        hosts = {
+            entry.demo_device: stack.enter_context(
+                Host(entry.new_simulator(), tcp_port=None if os.name == "posix" else 0)
+            )
+            for entry in INSTRUMENTS.values()
+        }
+        os.environ.update(TANGO_HOST=f"127.0.0.1:{port}", ORBendPoint=LOOPBACK_ENDPOINT)
+        sandbox = stack.enter_context(Sandbox(port))
+        os.environ["TANGO_HOST"] = sandbox.tango_host
+        for entry in INSTRUMENTS.values():
+            name = entry.demo_device
+            sandbox.register(SERVER, name, entry.name, {"Port": hosts[name].url})
+        sandbox.start_server(SERVER)
+        demo = Demo(sandbox, hosts, {name: sandbox.proxy(name) for name in hosts})
+        deadline = time.monotonic() + _CONNECT_SECONDS
+        while waiting := [row.device for row in demo.rows() if row.state == "UNKNOWN"]:
+            if time.monotonic() > deadline:
+                raise FacilityError(f"The demo's {', '.join(waiting)} did not connect.")
+            time.sleep(0.05)
+        yield demo
+
+
+def _row(name: str, device: tango.DeviceProxy, attribute: str) -> Row:
+    state = "UNKNOWN"
+    try:
+        state = str(device.state())
+        config, reading = device.get_attribute_config(attribute), device.read_attribute(attribute)
+    except tango.DevFailed as error:
+        return Row(name, state, attribute, error.args[0].reason)
+    if reading.value is None:
+        return Row(name, state, attribute, "no measurement")
+    try:
+        text = config.format % reading.value
+    except (TypeError, ValueError):  # A client may have set any format.
+        text = str(reading.value)
+    return Row(name, state, attribute, f"{text} {config.unit}".strip())

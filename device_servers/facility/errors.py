@@ -1,0 +1,22 @@
+"""What our tools tell their user when they cannot go on."""
+
+import difflib
+from collections.abc import Iterable
+
+
+class FacilityError(Exception):
+    """One line for each thing that is wrong."""
+
+    def __init__(self, *lines: str) -> None:
+        super().__init__("\n".join(lines))
+        self.lines = lines
+
+
+def known_name(name: str, names: Iterable[str], what: str) -> str:
+    """The one of `names` that is meant, in any letter case, or an error with a suggestion."""
+    by_lower = {each.lower(): each for each in names}
+    if found := by_lower.get(name.strip().lower()):
+        return found
+    if close := difflib.get_close_matches(name.lower(), by_lower, n=1):
+        raise FacilityError(f"There is no {what} {name!a}. Did you mean {by_lower[close[0]]}?")
+    raise FacilityError(f"There is no {what} {name!a}. Known: {', '.join(by_lower.values())}.")

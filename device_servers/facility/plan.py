@@ -1,0 +1,234 @@
+"""What has to change for a Tango database, and its running servers, to match a lab."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import tango
+
+from device_servers.core.polling import DEFAULTS_APPLIED
+from device_servers.facility import thresholds
+from device_servers.facility.database import running, tango_errors
+from device_servers.facility.errors import FacilityError
+from device_servers.facility.lab import Device, Lab, Server
+from device_servers.facility.line_load import load_warnings
+
+_POLLED = "polled_attr"
+
+
+class Change(NamedTuple):
+    subject: str
+    text: str
+    apply: Callable[[], object]
+
+
+@dataclass
+class Plan:
+    """Each change stands alone, so the next run completes one that was cut short."""
+
+    changes: list[Change] = field(default_factory=list)
+    follow_ups: list[str] = field(default_factory=list)
+    """What a running server needs before the changes take effect."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def make_plan(lab: Lab, database: tango.Database) -> Plan:
+    """Reads only. Raises FacilityError with every reason for which the lab cannot be applied."""
+    planner = _Planner(database)
+    with tango_errors("Cannot read the database"):
+        periods = [(device, planner.add_device(device)) for device in lab.devices]
+        for server in lab.servers:
+            planner.add_server(server)
+    if planner.refusals:
+        raise FacilityError(*planner.refusals)
+    planner.plan.follow_ups = list(dict.fromkeys(planner.plan.follow_ups))
+    planner.plan.warnings = load_warnings(periods)
+    return planner.plan
+
+
+class _Planner:
+    def __init__(self, database: tango.Database) -> None:
+        self._database = database
+        self._running_servers: dict[str, bool] = {}
+        self.plan = Plan()
+        self.refusals: list[str] = []
+
+    def add_device(self, device: Device) -> dict[str, int]:
+        """Returns the device's polling as it will be."""
+        known = _unless_missing(lambda: self._database.get_device_info(device.name))
+        if known and (known.ds_full_name.lower(), known.class_name.lower()) != (
+            device.server.lower(),
+            device.class_name.lower(),
+        ):
+            self.refusals.append(
+                f"{device.name} is already a {known.class_name} of {known.ds_full_name}. "
+                "Delete it there first, or choose another name."
+            )
+            return {}
+        server_runs = self._is_running(device.server)
+        live = running(device.name) if server_runs and known else None
+        before = len(self.plan.changes)
+        if not known:
+            info = tango.DbDevInfo()
+            info.name, info._class, info.server = device.name, device.class_name, device.server
+            text = f"add as {device.class_name} to {device.server}"
+            self._change(device.name, text, self._database.add_device, info)
+        self._alias(device)
+        self._properties(device, live)
+        periods = self._polling(device, live)
+        for attribute, values in device.attributes.items():
+            self._thresholds(device, attribute, values, live)
+        if server_runs and not live and len(self.plan.changes) > before:
+            self.plan.follow_ups.append(f"Restart {device.server}.")
+        return periods
+
+    def add_server(self, server: Server) -> None:
+        known = _unless_missing(lambda: self._database.get_server_info(server.name))
+        old = (known.host.strip(), known.level if known.mode else 0) if known else ("", 0)
+        new = (server.host or old[0], old[1] if server.level is None else server.level)
+        admin_device = f"dserver/{server.name}"
+        if server.host and not self._is_running(server.name):
+            found = _unless_missing(lambda: self._database.get_device_info(admin_device))
+            if not found or _short(found.host) != _short(server.host):
+                text = f"list it on {server.host}"
+                self._change(server.name, text, self._list_on_host, admin_device, server.host)
+        if (new[0].lower(), new[1]) != (old[0].lower(), old[1]):
+            info = tango.DbServerInfo()
+            info.name, info.host, info.level, info.mode = server.name, *new, int(new[1] > 0)
+            text = f"Starter host and level: {old[0] or 'none'}, {old[1]} -> {new[0]}, {new[1]}"
+            self._change(server.name, text, self._database.put_server_info, info)
+
+    def _alias(self, device: Device) -> None:
+        if not device.alias:
+            return
+        owner = _unless_missing(lambda: self._database.get_device_from_alias(device.alias))
+        if not owner:
+            put = self._database.put_device_alias
+            self._change(device.name, f"alias: {device.alias}", put, device.name, device.alias)
+        elif owner.lower() != device.name.lower():
+            self.refusals.append(f"{device.name}: the alias {device.alias} belongs to {owner}.")
+
+    def _properties(self, device: Device, live: Any) -> None:
+        stored = self._database.get_device_property(device.name, list(device.properties))
+        for name, lines in device.properties.items():
+            if (old := list(stored[name])) != lines:
+                text = f"{name}: {'; '.join(old) or 'unset'} -> {'; '.join(lines)}"
+                put = self._database.put_device_property
+                self._change(device.name, text, put, device.name, {name: lines})
+                if live:
+                    self.plan.follow_ups.append(f"Run Init on {device.name}, or restart it.")
+
+    def _polling(self, device: Device, live: Any) -> dict[str, int]:
+        periods, applied = self._stored_polling(device.name)
+        pending_defaults = {
+            name.lower(): each.poll_ms
+            for name, each in device.catalog.attributes.items()
+            if name.lower() not in map(str.lower, applied)
+        }
+        periods = pending_defaults | periods
+        for name, period in device.polling.items():
+            old = live.get_attribute_poll_period(name) if live else periods.get(name.lower(), 0)
+            if old != period:
+                text = f"poll {name}: {_period(old)} -> {_period(period)}"
+                if not live:
+                    self._change(device.name, text, self._store_polling, device.name, name, period)
+                elif period:
+                    self._change(device.name, text, live.poll_attribute, name, period)
+                else:
+                    self._change(device.name, text, live.stop_poll_attribute, name)
+        return periods | {name.lower(): period for name, period in device.polling.items()}
+
+    def _thresholds(self, device: Device, name: str, values: dict[str, str], live: Any) -> None:
+        if live:
+            config = live.get_attribute_config(name)
+            old = {key: getattr(*_field_of(config, key)) for key in thresholds.KEYS}
+        else:
+            stored = self._database.get_device_attribute_property(device.name, [name])
+            defaults = device.catalog.attributes[name].configuration
+            old = {key: str(defaults[key]) for key in thresholds.KEYS if key in defaults}
+            old |= {key: ",".join(lines) for each in stored.values() for key, lines in each.items()}
+        new = {key: text for key, text in values.items() if not thresholds.same(old.get(key), text)}
+        if not new:
+            return
+        try:
+            thresholds.check_order(old | new)
+        except FacilityError as error:
+            self.refusals.append(f"{device.name}: {name}, with the limits it has now: {error}")
+        text = ", ".join(f"{key} {old.get(key, 'Not specified')} -> {new[key]}" for key in new)
+        if live:
+            self._change(device.name, f"{name}: {text}", _configure, live, name, new)
+        else:
+            put = self._database.put_device_attribute_property
+            lines = {name: {key: [value] for key, value in new.items()}}
+            self._change(device.name, f"{name}: {text}", put, device.name, lines)
+
+    def _stored_polling(self, device: str) -> tuple[dict[str, int], list[str]]:
+        stored = self._database.get_device_property(device, [_POLLED, DEFAULTS_APPLIED])
+        flat = list(stored[_POLLED])
+        try:
+            periods = {n.lower(): int(ms) for n, ms in zip(flat[::2], flat[1::2], strict=True)}
+        except ValueError:
+            raise FacilityError(f"{device}: its property {_POLLED} is malformed.") from None
+        return periods, list(stored[DEFAULTS_APPLIED])
+
+    def _store_polling(self, device: str, attribute: str, period: int) -> None:
+        periods, applied = self._stored_polling(device)
+        periods[attribute.lower()] = period
+        properties = {DEFAULTS_APPLIED: list(dict.fromkeys([*applied, attribute]))}
+        if flat := [text for name, ms in periods.items() if ms for text in (name, str(ms))]:
+            properties[_POLLED] = flat
+        self._database.put_device_property(device, properties)
+        if not flat:
+            self._database.delete_device_property(device, [_POLLED])
+
+    def _list_on_host(self, admin_device: str, host: str) -> None:
+        """Starter knows only the servers that were last exported from its host."""
+        info = tango.DbDevExportInfo()
+        info.name, info.host, info.ior, info.version, info.pid = admin_device, host, "nada", "0", 0
+        self._database.export_device(info)
+        self._database.unexport_device(admin_device)
+
+    def _is_running(self, server: str) -> bool:
+        if server not in self._running_servers:
+            self._running_servers[server] = running(f"dserver/{server}") is not None
+        return self._running_servers[server]
+
+    def _change(
+        self, subject: str, text: str, call: Callable[..., object], *arguments: Any
+    ) -> None:
+        self.plan.changes.append(Change(subject, text, partial(call, *arguments)))
+
+
+def _unless_missing(lookup: Callable[[], Any]) -> Any:
+    try:
+        return lookup()
+    except (tango.ConnectionFailed, tango.CommunicationFailed):
+        raise
+    except tango.DevFailed as error:
+        if not error.args[0].reason.startswith("DB_"):
+            raise
+        return None
+
+
+def _configure(live: Any, attribute: str, values: dict[str, str]) -> None:
+    config = live.get_attribute_config(attribute)
+    for key, value in values.items():
+        setattr(*_field_of(config, key), value)
+    live.set_attribute_config(config)
+
+
+def _field_of(config: Any, key: str) -> tuple[Any, str]:
+    if key in thresholds.LIMITS:
+        return config.alarms, key
+    if key == "event_period":
+        return config.events.per_event, "period"
+    return (config.events.arch_event if key.startswith("archive") else config.events.ch_event), key
+
+
+def _period(milliseconds: int) -> str:
+    return f"{milliseconds} ms" if milliseconds else "off"
+
+
+def _short(host: str) -> str:
+    return host.partition(".")[0].lower()

@@ -1,0 +1,181 @@
+"""An instrument's settings, read and written through its running device."""
+
+import json
+import math
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
+
+import tango
+
+from device_servers.facility.database import open_database, tango_errors
+from device_servers.facility.errors import FacilityError, known_name
+from device_servers.facility.snapshot import SECTIONS, Snapshot
+from device_servers.registry import INSTRUMENTS
+from protocols.codec import Codec, Series
+from protocols.errors import InvalidValueError, NotSupportedError, RejectedError
+from protocols.parameter import checked
+
+_MAY_FIT_LATER = (InvalidValueError.reason, RejectedError.reason)
+_TYPES = {tango.DevDouble: float, tango.DevLong64: int, tango.DevBoolean: bool}
+
+
+class Difference(NamedTuple):
+    section: str
+    attribute: str
+    now: Any
+    """None where the instrument has no such value."""
+    saved: Any
+
+
+class Settings:
+    def __init__(self, device: str) -> None:
+        if "://" not in device:
+            open_database()
+        with tango_errors(f"Cannot reach {device}"):
+            self._device = tango.DeviceProxy(device)
+            self._device.set_source(tango.DevSource.DEV)
+            self._class_name: str = self._device.info().dev_class
+            if "Describe" not in self._device.get_command_list():
+                raise FacilityError(f"{device} is not one of {', '.join(INSTRUMENTS)}.")
+            described = json.loads(self._device.Describe())["attributes"]
+            self._infos = {info.name: info for info in self._device.attribute_list_query_ex()}
+        self._kinds: dict[str, str] = {name: each["kind"] for name, each in described.items()}
+
+    def snapshot(self) -> Snapshot:
+        identity = [n for n in self._of_kind("IDENTITY") if self._infos[n].max_dim_x == 1]
+        return Snapshot(
+            self._class_name,
+            self._device.dev_name(),
+            self._values(identity),
+            {name: self._values(self._writable(name)) for name in SECTIONS},
+        )
+
+    def differences(self, snapshot: Snapshot, sections: Collection[str]) -> list[Difference]:
+        """In the order of restoring. Checks the whole snapshot first."""
+        wanted = self._checked(snapshot)
+        found = [
+            Difference(section, name, self._read(name), wanted[name])
+            for section in SECTIONS
+            if section in sections
+            for name in self._writable(section)
+            if name in wanted
+        ]
+        return [each for each in found if not _same(each.now, each.saved)]
+
+    def restore(
+        self, snapshot: Snapshot, sections: Collection[str], written: Callable[[Difference], None]
+    ) -> None:
+        """Write what differs, once each. What is refused is tried again after the others,
+        since one setting can bound another. Raises unless everything then reads back.
+        """
+        done: set[str] = set()
+        refusals: dict[str, str] = {}
+        while True:
+            count = len(done)
+            left = self.differences(snapshot, sections)
+            for each in left:
+                if each.attribute in done or each.now is None:
+                    continue
+                refusals[each.attribute] = self._write(each.attribute, each.saved)
+                if not refusals[each.attribute]:
+                    done.add(each.attribute)
+                    written(each)
+            if len(done) == count:
+                break
+        if left:
+            raise FacilityError(*(_not_restored(each, refusals) for each in left))
+
+    def _of_kind(self, kind: str) -> list[str]:
+        return [name for name, its_kind in self._kinds.items() if its_kind == kind]
+
+    def _writable(self, section: str) -> list[str]:
+        names = self._of_kind(SECTIONS[section])
+        return [name for name in names if self._infos[name].writable == tango.READ_WRITE]
+
+    def _values(self, names: list[str]) -> dict[str, Any]:
+        return {name: value for name in names if (value := self._read(name)) is not None}
+
+    def _read(self, name: str) -> Any:
+        with tango_errors(f"Cannot read {name}"):
+            try:
+                value = self._device.read_attribute(name).value
+            except tango.DevFailed as error:
+                if error.args[0].reason != NotSupportedError.reason:
+                    raise
+                return None
+        if value is not None and (labels := self._infos[name].enum_labels):
+            return labels[value]
+        if hasattr(value, "tolist"):
+            return value.tolist()
+        return list(value) if isinstance(value, tuple) else value
+
+    def _write(self, name: str, value: Any) -> str:
+        """Returns why the device refused it, if it did."""
+        labels = list(self._infos[name].enum_labels)
+        with tango_errors(f"Stopped at {name}"):
+            try:
+                self._device.write_attribute(name, labels.index(value) if labels else value)
+            except tango.DevFailed as error:
+                if error.args[0].reason not in (*_MAY_FIT_LATER, NotSupportedError.reason):
+                    raise
+                return str(error.args[0].desc)
+        return ""
+
+    def _checked(self, snapshot: Snapshot) -> dict[str, Any]:
+        """The device says what is a setting, so an edited file cannot make us move anything."""
+        if snapshot.class_name.lower() != self._class_name.lower():
+            raise FacilityError(
+                f"The file is for a {snapshot.class_name}, the device is a {self._class_name}."
+            )
+        restorable = [name for section in SECTIONS for name in self._writable(section)]
+        wanted, mistakes = {}, []
+        for section, values in snapshot.sections.items():
+            for key, value in values.items():
+                try:
+                    name = known_name(key, restorable, "setting")
+                    if name in wanted:
+                        raise FacilityError(f"{name} is given twice.")
+                    wanted[name] = _as_value_of(self._infos[name], value)
+                except (FacilityError, InvalidValueError) as error:
+                    mistakes.append(f"[{section}] {error}")
+        if mistakes:
+            raise FacilityError(*mistakes)
+        return wanted
+
+
+def _as_value_of(info: Any, value: Any) -> Any:
+    if info.enum_labels:
+        return known_name(str(value), info.enum_labels, f"{info.name} choice")
+    value_type = _TYPES.get(info.data_type, str)
+    if value_type in (int, float) and isinstance(value, str):
+        value = _number(value, value)
+    limits = _number(info.min_value, -math.inf), _number(info.max_value, math.inf)
+    is_bounded = any(map(math.isfinite, limits))
+    codec: Codec[Any] = Codec(value_type)
+    if info.data_format != tango.SCALAR:
+        codec = Series(value_type, info.max_dim_x)
+    accepted = checked(info.name, value, codec, limits if is_bounded else None, info.unit)
+    return list(accepted) if isinstance(accepted, tuple) else accepted
+
+
+def _number(text: str, otherwise: Any) -> Any:
+    try:
+        return float(text)
+    except ValueError:
+        return otherwise
+
+
+def _same(one: Any, other: Any) -> bool:
+    if isinstance(one, list) and isinstance(other, list):
+        return len(one) == len(other) and all(map(_same, one, other))
+    if isinstance(one, float) and isinstance(other, float):
+        return math.isclose(one, other, rel_tol=1e-9)
+    return bool(one == other)
+
+
+def _not_restored(difference: Difference, refusals: dict[str, str]) -> str:
+    name = difference.attribute
+    if difference.now is None:
+        return f"{name} was not restored: this instrument does not have it."
+    cause = refusals.get(name) or f"it reads back as {difference.now}, not {difference.saved}."
+    return f"{name} was not restored: {cause}"

@@ -1,0 +1,45 @@
+"""The alarm limits and event thresholds that a file may give an attribute."""
+
+import itertools
+import math
+from collections.abc import Mapping
+
+from device_servers.core.declarations import Exposed
+from device_servers.facility.errors import FacilityError
+
+LIMITS = ("min_alarm", "min_warning", "max_warning", "max_alarm")
+CHANGES = ("abs_change", "rel_change", "archive_abs_change", "archive_rel_change")
+PERIODS = ("event_period", "archive_period")
+KEYS = (*LIMITS, *CHANGES, *PERIODS)
+
+
+def as_text(exposed: Exposed, key: str, value: object) -> str:
+    """The value as the database holds it. Tango would fail to start an attribute on a bad one."""
+    value_type = exposed.parameter.codec.value_type
+    if key not in PERIODS and value_type not in (int, float):
+        raise FacilityError(f"{exposed.attr_name} is not a number, so it takes no {key}.")
+    is_whole = key in PERIODS or (value_type is int and "rel" not in key)
+    try:
+        number = float(str(value))
+    except ValueError:
+        number = math.nan
+    is_valid = math.isfinite(number) and (key in LIMITS or number > 0)
+    if not is_valid or (is_whole and not (number.is_integer() and abs(number) < 2**31)):
+        allowed = "a whole number" if is_whole else "a number"
+        raise FacilityError(f"{value!a} is not {allowed}{'' if key in LIMITS else ' above 0'}.")
+    return str(int(number)) if is_whole else f"{number:.15g}"
+
+
+def check_order(values: Mapping[str, str]) -> None:
+    limits = [(key, float(values[key])) for key in LIMITS if same(values.get(key), values.get(key))]
+    for (low_key, low), (high_key, high) in itertools.pairwise(limits):
+        if low > high or (low == high and low_key[:3] != high_key[:3]):
+            raise FacilityError(f"{low_key} ({low:g}) must be below {high_key} ({high:g}).")
+
+
+def same(one: str | None, other: str | None) -> bool:
+    """Whether both are numbers, and equal as far as Tango prints them."""
+    try:
+        return math.isclose(float(one or ""), float(other or ""), rel_tol=1e-12)
+    except ValueError:
+        return False

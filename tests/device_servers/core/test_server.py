@@ -1,0 +1,92 @@
+"""The server process, and what the core does for any class."""
+
+import subprocess
+import sys
+
+import tango
+from tango import DevState
+
+from device_servers.core.log import ThrottledLog
+from protocols.simulation import Outage
+from tests.support import Events, fails_with, fresh, wait_for_state, wait_until
+from tests.support.subject import Subject
+
+
+def test_each_device_gets_a_polling_thread_whatever_was_stored(lab):
+    subjects = [Subject(lab, "FeturaZoom") for _ in range(3)]
+    admin = lab.start()[0].adm_name()
+    lab.stop()
+    names = [subject.name for subject in subjects]
+    lab.database.put_device_property(admin, {"polling_threads_pool_conf": [",".join(names)]})
+    lab.start()
+    stored = lab.database.get_device_property(admin, "polling_threads_pool_conf")
+    assert sorted(stored["polling_threads_pool_conf"]) == names
+
+
+def test_init_takes_corrected_properties_and_drops_old_values(lab):
+    subject = Subject.started(lab, "FeturaZoom")
+    device = subject.device
+    device.poll_attribute("Temperature", 60_000)
+    with Events(device, "State", "Temperature") as events:
+        lab.database.put_device_property(subject.name, {"Timeout": "slow"})
+        device.Init()
+        events.wait_for("State", DevState.FAULT)
+        events.wait_for("Temperature", "BAD_CONFIGURATION")
+        with fails_with("BAD_CONFIGURATION", "Timeout"):
+            device.read_attribute("Temperature")
+        lab.database.delete_device_property(subject.name, "Timeout")
+        device.Init()
+        events.wait_for("State", DevState.ON)
+        events.wait_for("Temperature", subject.truth())
+
+
+def test_restart_server_keeps_working(lab):
+    subject = Subject.started(lab, "FeturaZoom")
+    syncs = subject.simulator.requests["sync"]
+    tango.DeviceProxy(subject.device.adm_name()).RestartServer()
+    wait_until(lambda: subject.simulator.requests["sync"] > syncs)
+
+    def is_back():
+        try:
+            return subject.device.state() == DevState.ON
+        except tango.DevFailed:
+            return False
+
+    wait_until(is_back)
+    assert fresh(subject.device, "Temperature").value == subject.truth()
+
+
+def test_state_may_be_polled(lab):
+    zoom = Subject.started(lab, "FeturaZoom").device
+    zoom.poll_attribute("State", 50)
+    zoom.ZoomPosition = 1000
+    assert zoom.state() == DevState.MOVING
+    wait_until(lambda: zoom.State() == DevState.MOVING)
+    wait_until(lambda: zoom.State() == DevState.ON)
+
+
+def test_last_error_and_counters_tell_of_an_outage(lab):
+    subject = Subject.started(lab, "FeturaZoom")
+    subject.host.begin(Outage.SILENCE)
+    wait_for_state(subject.device, "UNKNOWN")
+    assert "No reply" in subject.device.LastError
+    assert subject.device.Timeouts >= 3
+    assert subject.device.Trace[-1].split()[1] == "TX"
+
+
+def test_a_server_imports_no_command_line_library_qt_or_simulator():
+    code = (
+        "import sys, device_servers.server as s;"
+        "[e.device_class for e in s.INSTRUMENTS.values()]; print(*sys.modules)"
+    )
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "protocols.digitel" in modules
+    assert not {"typer", "rich", "PyQt5", "taurus", "protocols.simulation"} & set(modules)
+
+
+def test_the_log_holds_back_repeats_and_floods():
+    log, lines = ThrottledLog(), []
+    for n in range(1000):
+        log.write(lambda _, text: lines.append(text), "same" if n < 500 else f"different {n}")
+    assert lines[:2] == ["same", "different 500 (499 repeats left out)"]
+    assert len(lines) == 20
