@@ -1,0 +1,121 @@
+"""The pressure setpoint. Its numbers are in the display's unit, which can change at any time."""
+
+import math
+import time
+from typing import Any, NamedTuple
+
+from protocols.digitel.channel import REPLY_SECONDS
+from protocols.digitel.registers import EXPONENTIAL, read_unit
+from protocols.digitel.values import PressureUnit, from_mbar, is_marker, to_mbar
+from protocols.errors import InvalidValueError, NotSupportedError, RejectedError
+from protocols.register import Computed
+
+LIMITS = (1e-12, 1e-2)
+LATCHING = 0.0
+"""As the off pressure: the relay does not open again."""
+
+_READ, _WRITE = 0x3C, 0x3D
+_LATCHING_TEXT = "0.1E-10"
+_SHAPE = rf"(1, ?([01]), ?)?({EXPONENTIAL}), ?({EXPONENTIAL})(?(1), ?([01]))"
+_UNIT_ATTEMPTS = 3
+_CONVERSION_TOLERANCE = 0.1
+"""Rounding to two digits costs up to 5%. The nearest wrong unit is 25% off."""
+
+
+class Setpoint(NamedTuple):
+    unit: PressureUnit
+    on_text: str
+    off_text: str
+    enabled: bool | None
+    """None where the controller does not tell."""
+
+    @property
+    def on(self) -> float:
+        return to_mbar(self.on_text, self.unit)
+
+    @property
+    def off(self) -> float:
+        latches = is_marker(self.off_text, _LATCHING_TEXT)
+        return LATCHING if latches else to_mbar(self.off_text, self.unit)
+
+
+def read(driver: Any) -> Setpoint:
+    unit = read_unit(driver)
+    for _ in range(_UNIT_ATTEMPTS):
+        _, enabled, on, off, _ = driver._channel.ask(_READ, _SHAPE).groups()
+        before, unit = unit, read_unit(driver)
+        if unit is before:
+            return Setpoint(unit, on, off, enabled and enabled == "1")
+    raise RejectedError("The display's unit keeps changing, so the setpoint cannot be scaled.")
+
+
+SETPOINT = Computed(read)
+
+
+def told(flag: bool | None) -> bool:
+    if flag is None:
+        raise NotSupportedError("This controller tells only the setpoint's two pressures.")
+    return flag
+
+
+def read_relay(driver: Any) -> bool:
+    """One exchange, as it needs no unit."""
+    relay = driver._channel.ask(_READ, _SHAPE)[5]
+    return told(relay and relay == "1")
+
+
+def change(
+    driver: Any, *, on: float | None = None, off: float | None = None, enabled: bool | None = None
+) -> None:
+    """One command sets all fields, so those not given go back just as they were read."""
+    before = read(driver)
+    wanted = _changed(before, on, off, enabled)
+    if wanted == before:  # Reading back could not tell when such a command has acted.
+        return
+    if wanted.off != LATCHING and wanted.off < wanted.on:
+        raise InvalidValueError(
+            f"The setpoint's off pressure, {wanted.off:.2e} mbar, must be at least its on "
+            f"pressure, {wanted.on:.2e} mbar, or 0 to latch the relay."
+        )
+
+    def is_done(found: Setpoint) -> bool:
+        # In another unit, the old values might pass for the new before the command has acted.
+        has_acted = found.unit is wanted.unit or time.monotonic() - sent_at > REPLY_SECONDS
+        return has_acted and _agree(found, wanted)
+
+    def instead(found: Setpoint) -> str:
+        cause = "" if found.unit is wanted.unit else " The display's unit changed meanwhile."
+        return (
+            f"the setpoint is {_describe(found)}, not {_describe(wanted)}.{cause} "
+            "Write both pressures again."
+        )
+
+    is_enabled = "0" if wanted.enabled is False else "1"
+    driver._channel.command(_WRITE, "1", is_enabled, wanted.on_text, wanted.off_text)
+    sent_at = time.monotonic()
+    driver._channel.read_back(lambda: read(driver), is_done, instead)
+
+
+def _changed(now: Setpoint, on: float | None, off: float | None, enabled: bool | None) -> Setpoint:
+    if on is not None:
+        now = now._replace(on_text=from_mbar(on, now.unit))
+    if off is not None:
+        now = now._replace(off_text=_LATCHING_TEXT if off == LATCHING else from_mbar(off, now.unit))
+    if enabled is not None:
+        told(now.enabled)
+        now = now._replace(enabled=enabled)
+    return now
+
+
+def _agree(found: Setpoint, wanted: Setpoint) -> bool:
+    tolerance = 1e-9 if found.unit is wanted.unit else _CONVERSION_TOLERANCE
+    return (
+        found.enabled == wanted.enabled
+        and math.isclose(found.on, wanted.on, rel_tol=tolerance)
+        and math.isclose(found.off, wanted.off, rel_tol=tolerance)
+    )
+
+
+def _describe(setpoint: Setpoint) -> str:
+    disabled = " (disabled)" * (setpoint.enabled is False)
+    return f"on at {setpoint.on:.2e} and off at {setpoint.off:.2e} mbar{disabled}"

@@ -1,0 +1,174 @@
+"""The controller's values, and their text on the wire."""
+
+import re
+from enum import Enum
+from ipaddress import IPv4Address
+from typing import Any, NamedTuple
+
+from protocols.codec import Codec
+from protocols.digitel.channel import UnknownFormError
+
+BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
+
+
+class PressureUnit(Enum):
+    TORR = "T"
+    MBAR = "M"
+    PASCAL = "P"
+
+
+class AutoRestart(Enum):
+    NO = "NO"
+    YES = "YES"
+    POWER = "POWER"
+
+
+class ControlMode(Enum):
+    LOCAL = "0"
+    REMOTE = "1"
+    FULL = "2"
+
+
+class AnalogOutput(Enum):
+    LOG_PRESSURE = "0"
+    LOG_CURRENT = "1"
+    VOLT_PER_1_NA = "8"
+    VOLT_PER_10_NA = "9"
+    VOLT_PER_100_NA = "10"
+    VOLT_PER_1_UA = "2"
+    VOLT_PER_10_UA = "3"
+    VOLT_PER_100_UA = "4"
+    VOLT_PER_1_MA = "5"
+    VOLT_PER_10_MA = "6"
+
+
+class Interface(Enum):
+    RS232 = "0"
+    RS422 = "1"
+    RS485 = "2"
+    RS485_FULL_DUPLEX = "3"
+    ETHERNET = "4"
+    USB = "5"
+
+
+class FieldEmissionSample(NamedTuple):
+    progress: str
+    """The field that the manual calls D/N, as it was sent."""
+    voltage: float
+    current: float
+    inverse_voltage: float
+    log_current_per_voltage_squared: float
+
+
+_MBAR_PER = {PressureUnit.TORR: 1013.25 / 760, PressureUnit.MBAR: 1.0, PressureUnit.PASCAL: 0.01}
+_UNIT_WORDS = {
+    "TORR": PressureUnit.TORR,
+    **dict.fromkeys(("MBA", "MBR", "MBAR"), PressureUnit.MBAR),
+    **dict.fromkeys(("PA", "PASCAL"), PressureUnit.PASCAL),
+}
+
+
+def unit_named(word: str) -> PressureUnit:
+    if word.upper() not in _UNIT_WORDS:
+        raise UnknownFormError(
+            f"The controller gives the pressure in {word!r}, an unknown unit. "
+            "Choose Torr, mbar or Pa for its display."
+        )
+    return _UNIT_WORDS[word.upper()]
+
+
+def to_mbar(text: str, unit: PressureUnit) -> float:
+    return float(text) * _MBAR_PER[unit]
+
+
+def from_mbar(mbar: float, unit: PressureUnit) -> str:
+    return f"{mbar / _MBAR_PER[unit]:.1E}"
+
+
+def is_marker(text: str, marker: str) -> bool:
+    """Compares as text, since 1.0E-11 is a value and 0.1E-10 is not. High resolution adds a 0."""
+    return text.upper() in (marker, marker.replace("E", "0E"))
+
+
+class Decimals(Codec[float]):
+    """Sent with `places` decimals. A whole number goes without any, unless `padded`."""
+
+    def __init__(self, places: int, *, padded: bool = False) -> None:
+        super().__init__(float, 10**-places)
+        self._places = places
+        self._padded = padded
+
+    def decode(self, raw: str) -> float:
+        return float(raw)
+
+    def encode(self, value: float) -> str:
+        rounded = round(value, self._places) + 0.0  # Never "-0".
+        return f"{rounded:.{self._places}f}" if self._padded else f"{rounded:g}"
+
+
+class Volts(Codec[int]):
+    def __init__(self, step: int = 1) -> None:
+        super().__init__(int, step)
+        self._step = step
+
+    def accept(self, value: Any) -> int:
+        if (volts := super().accept(value)) % self._step:
+            raise ValueError(f"a multiple of {self._step}")
+        return volts
+
+    def decode(self, raw: str) -> int:
+        return int(raw)
+
+    def encode(self, value: int) -> str:
+        return str(value)
+
+
+class InTorr(Codec[float]):
+    """A pressure that is in Torr on the wire, unless the reply names another unit."""
+
+    def __init__(self) -> None:
+        super().__init__(float)
+
+    def decode(self, raw: str) -> float:
+        text, _, word = raw.partition(" ")
+        return to_mbar(text, unit_named(word or "Torr"))
+
+    def encode(self, value: float) -> str:
+        return from_mbar(value, PressureUnit.TORR)
+
+
+class DottedQuad(Codec[str]):
+    def __init__(self, *, is_mask: bool = False) -> None:
+        super().__init__(str)
+        self._is_mask = is_mask
+
+    def accept(self, value: Any) -> str:
+        try:
+            address = IPv4Address(super().accept(value))
+        except ValueError:
+            raise ValueError("four numbers from 0 to 255 with dots between them") from None
+        if self._is_mask and "01" in f"{int(address):032b}":
+            raise ValueError("a mask such as 255.255.255.0")
+        return str(address)
+
+    def decode(self, raw: str) -> str:
+        return ".".join(str(int(part)) for part in raw.split("."))
+
+
+class SerialFormat(Codec[str]):
+    def __init__(self) -> None:
+        super().__init__(str)
+
+    def accept(self, value: Any) -> str:
+        rates = "|".join(map(str, BAUD_RATES))
+        shape = rf"({rates}), ?[NEOneo], ?[78], ?[12]"
+        if not isinstance(value, str) or not re.fullmatch(shape, value):
+            raise ValueError(
+                f"baud rate ({rates}), parity (N|E|O), data bits (7|8) and stop bits (1|2), "
+                "such as 9600,N,8,1"
+            )
+        return self.decode(value)
+
+    def decode(self, raw: str) -> str:
+        baud_rate, parity, *bits = raw.upper().replace(" ", "").split(",")
+        return ",".join([baud_rate, parity[0], *bits])
