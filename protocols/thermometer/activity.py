@@ -147,7 +147,6 @@ class Stream(Activity):
 
     def _end(self) -> None:
         self._line.quiet_at = 0.0
-        self._bus.unsettled |= self.failure is not None
         super()._end()
 
     @property

@@ -22,6 +22,7 @@ MOST_SAMPLES = 4096
 _BLOCK_SECONDS = 0.1
 _QUEUED_BLOCKS = 100
 _STOP_ANSWER = b"\x00"
+_NEXT_FRAME = frames.BURST_SYNC + b"\x00"
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,7 @@ class Burst(Stream):
         """The block that was last taken."""
         self._damaged = self._dropped = 0
         self._fields = fields
+        self._frame_length = 2 + 2 * len(fields)
         self._parser = frames.burst_parser(len(fields))
         self._frames: list[bytes] = []
         self._times: list[float] = []
@@ -80,16 +82,17 @@ class Burst(Stream):
         self._read_at = time.monotonic()
 
     def _listen(self, wire: Wire) -> bool:
-        before, until = self.received, time.monotonic() + _BLOCK_SECONDS
+        before = self.received
+        until = time.monotonic() + (_BLOCK_SECONDS if before else 0)  # StartBurst waits for one.
         while len(self._frames) < MOST_SAMPLES:
             # Waking for each few bytes would cost several times the CPU.
             self._stopping.wait(ADAPTER_LATENCY)
             self._take(wire.listen(0))
-            if time.monotonic() >= until or self._stopping.is_set() or self.received > before == 0:
+            if time.monotonic() >= until or self._stopping.is_set():
                 break
         return self.received > before
 
-    def _take(self, data: bytes) -> None:
+    def _take(self, data: bytes, arrived_at: float | None = None) -> None:
         parser, count = self._parser, 0
         parser.feed(data)
         while (frame := parser.next_frame()) is not None:
@@ -97,19 +100,19 @@ class Burst(Stream):
                 self._count_damage()
             self._frames.append(frame)
             count += 1
-        since, self._read_at = self._read_at, time.monotonic()
+        since, self._read_at = self._read_at, arrived_at or time.monotonic()
         if count:
             self.received += count
             self._times += np.linspace(since, self._read_at, count + 1)[1:].tolist()
             for field, raw in zip(self._fields, frames.words(self._frames[-1]), strict=True):
                 self.channel.keep_live(field, raw)
 
-    _take_tail = _take
+    def _take_tail(self, data: bytes) -> None:
+        self._take(data)
 
     def _count_damage(self) -> None:
         """A lost or extra byte leaves about one frame's length of bytes to skip."""
-        length = 2 + 2 * len(self._fields)
-        lost = (self._parser.skipped + length // 2) // length
+        lost = (self._parser.skipped + self._frame_length // 2) // self._frame_length
         self._parser.skipped = 0
         self._damaged += lost
         self.channel.link.counters.bad_frames += lost > 0
@@ -135,8 +138,9 @@ class Burst(Stream):
         if self.failure is None:
             # No frame follows the last one to vouch for it, but the silence does.
             pending[:] = pending.removesuffix(_STOP_ANSWER)
-            self._take(frames.BURST_SYNC + b"\x00")
-            del pending[-3:]
+            frame_seconds = self._frame_length * self.channel.link.settings.byte_seconds
+            self._take(_NEXT_FRAME, self._read_at + frame_seconds)
+            del pending[-len(_NEXT_FRAME) :]
         self._parser.skipped += len(pending)
         self._count_damage()
         self._deliver()

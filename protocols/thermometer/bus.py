@@ -17,14 +17,11 @@ class Bus:
         self.members: tuple[Channel, ...] = ()
         self.unsettled = False
         """A request may have arrived in part, and would swallow the next."""
+        self.reply_ended_at = 0.0
+        """For a moment after it, a byte too many may still be on its way."""
         self.activity: Activity | None = None
         """The burst or continuous line mode that is running."""
         self.starting = threading.Lock()
-
-    @property
-    def is_streaming(self) -> bool:
-        activity = self.activity
-        return activity is not None and activity.fills_line
 
     def connected(self) -> "dict[int, Channel]":
         """The members that answer, by address."""

@@ -37,6 +37,7 @@ class Channel:
         """What the unit last said. Each power-up turns them on, so no SET relies on this."""
         self.on_line_mode: Callable[[int, float], None] = lambda raw, at: None
         self._live: dict[BurstField, tuple[int, float]] = {}
+        self._earlier: dict[bytes, bytes] = {}
         self._stops: list[bytes] = []
 
     @property
@@ -69,8 +70,27 @@ class Channel:
 
     def ask(self, wire: Wire, query: bytes, size: int, *, drifts: bool = False) -> bytes:
         """`size` bytes of data. Whatever follows the opcode in `query` comes back before them."""
-        data = self._ask(wire, query, size)
-        self.expect_end(wire, is_near=drifts and frames.is_near(data, wire.last_reply()))
+        return self.receive(wire, query, lambda: self._ask(wire, query, size), drifts=drifts)
+
+    def receive(self, wire: Wire, query: bytes, ask: Callable[[], bytes], *, drifts: bool) -> bytes:
+        """The reply that `ask` gets, once no stray byte can be part of it."""
+        earlier = self._earlier.get(query)
+        doubt_seconds = self.bus.reply_ended_at + ADAPTER_LATENCY - time.monotonic()
+        if earlier is None and doubt_seconds > 0:
+            wire.listen(doubt_seconds)
+        data = ask()
+        is_near = data == earlier or (drifts and frames.is_near(data, earlier))
+        self.expect_end(wire, is_near=is_near)
+        if earlier and not is_near and doubt_seconds > 0 and frames.may_be_shifted(data, earlier):
+            # A stray byte from the exchange just before would make up for one lost in this.
+            first, data = data, ask()
+            self.expect_end(wire, is_near=data == first)
+        self._earlier[query] = data
+        return data
+
+    def read(self, wire: Wire, count: int) -> bytes:
+        data = wire.read(count)
+        self.bus.reply_ended_at = time.monotonic()
         return data
 
     def ask_surely(self, wire: Wire, query: bytes, size: int, known: bytes | None = None) -> bytes:
@@ -105,7 +125,7 @@ class Channel:
 
         def talk(wire: Wire) -> None:
             self.send_set(wire, opcode, data)
-            answer = wire.read(len(data))
+            answer = self.read(wire, len(data))
             if answer != data:
                 self._judge_other_answer(wire, data, answer, query)
             elif self.address is not None and not all(m.checksums for m in self.bus.members):
@@ -164,14 +184,15 @@ class Channel:
             wire.wait_until_sent()
 
     def send_stop(self, wire: Wire, stop: bytes) -> None:
-        """Send a stop that may follow half a request. It is safe to repeat."""
+        """A stop is safe to repeat. Nothing shows that it arrived whole."""
+        filler, self.bus.unsettled = frames.FILLER * self.bus.unsettled, True
         with suppress(BadReplyError):  # The stream hides an adapter's echo.
-            wire.ask(frames.FILLER + stop)
+            wire.ask(filler + stop)
 
     def _ask(self, wire: Wire, query: bytes, size: int) -> bytes:
         wire.ask(frames.request(self.address, query))
         selector = query[1:]
-        reply = wire.read(len(selector) + size)
+        reply = self.read(wire, len(selector) + size)
         if not reply.startswith(selector):
             raise wire.bad_reply("it is for another entry")
         return reply[len(selector) :]

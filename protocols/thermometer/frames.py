@@ -60,6 +60,11 @@ def is_near(reply: bytes, earlier: bytes | None) -> bool:
     return all(abs(new - old) <= _NEAR_COUNTS for new, old in pairs)
 
 
+def may_be_shifted(reply: bytes, earlier: bytes) -> bool:
+    """Whether a reply could be a stray byte, and then the earlier one with a byte lost."""
+    return len(reply) == 1 or any(abs(reply[-1] - byte) <= _NEAR_COUNTS for byte in earlier[-2:])
+
+
 def head_code_text(blocks: Iterable[int]) -> str:
     return " ".join(
         "".join(_HEAD_CODE_ALPHABET[block >> shift & 0x1F] for shift in (15, 10, 5, 0))

@@ -29,12 +29,15 @@ _LONGEST_PAUSE = 5.0
 
 def read_line(channel: Channel, count: int, *, keep: bool = False) -> tuple[int, ...]:
     """One exchange. `keep` lets the members answer reads from it for a moment."""
+    query = bytes([frames.LINE_MODE, count])
 
     def talk(wire: Wire) -> tuple[int, ...]:
+        def ask() -> bytes:
+            wire.ask(query)
+            return channel.read(wire, 2 * count)
+
         try:
-            wire.ask(bytes([frames.LINE_MODE, count]))
-            data = wire.read(2 * count)
-            channel.expect_end(wire, is_near=frames.is_near(data, wire.last_reply()))
+            data = channel.receive(wire, query, ask, drifts=True)
         except (NoReplyError, BadReplyError) as error:
             # Any unit may be the cause, so this one's link must not go down for it.
             channel.link.counters.bad_frames += 1
