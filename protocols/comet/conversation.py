@@ -11,7 +11,7 @@ from protocols.comet.status import StatusMemory
 from protocols.errors import BadReplyError, EchoError, LinkError, NoReplyError, NotSupportedError
 from protocols.line import Wire
 from protocols.line.link import LATE_REPLY_TIMEOUTS
-from protocols.motor import Motor
+from protocols.motor import Motor, Move
 from protocols.option import BOOLEAN, Option
 
 G = TypeVar("G")
@@ -22,6 +22,7 @@ _PROOFS = {"2.1": Selector.FIRMWARE, "2.2": Selector.LOWER_FACTORY_LIMIT}
 _FIRST_PROBE_SECONDS, _LONGEST_PROBE_SECONDS = 1.0, 300.0
 _ASSUMED_LAYOUTS = {Selector.CURVE: "C-curve", Selector.MICRO_STEP: "micro-step position"}
 _UNUSABLE_SECONDS = 60.0
+_POSITIONS = {Selector.CAPACITANCE, Selector.STEP, Selector.MICRO_STEP}
 
 
 class Conversation(Motor[G], Generic[G]):
@@ -38,6 +39,8 @@ class Conversation(Motor[G], Generic[G]):
         self._channel = Channel(self.timeout, self._on_late_reply)
         self._generation = self._last_generation = "1.2"
         self._probe_due, self._probe_period = 0.0, _FIRST_PROBE_SECONDS
+        self._ended: Move[G] | None = None
+        """The move that was last seen to stop. It stays under way until it has been judged."""
         self._unproven = dict(_ASSUMED_LAYOUTS)
         self._unusable: dict[Selector, tuple[float, str]] = {}
 
@@ -82,7 +85,7 @@ class Conversation(Motor[G], Generic[G]):
     def _ask(self, selector: Selector, index: bytes = b"") -> bytes:
         if selector in self._unproven:
             return self._ask_unproven(selector)
-        return self._question(lambda wire: self._channel.ask(wire, selector, index))
+        return self._question(selector, lambda wire: self._channel.ask(wire, selector, index))
 
     def _ask_unproven(self, selector: Selector) -> bytes:
         """A reply whose layout we have guessed wrong must cost one value, not the link."""
@@ -102,7 +105,7 @@ class Conversation(Motor[G], Generic[G]):
                 self.link.require_resync(late - time.monotonic())
                 return error
 
-        answer = self._question(talk)
+        answer = self._question(selector, talk)
         if isinstance(answer, bytes):
             self._unproven.pop(selector, None)
             return answer
@@ -123,7 +126,7 @@ class Conversation(Motor[G], Generic[G]):
             return error_byte
 
         try:
-            return self._question(talk)
+            return self._question(Selector.STATUS, talk)
         finally:
             self._status.save()
 
@@ -133,18 +136,24 @@ class Conversation(Motor[G], Generic[G]):
         answer = self.exchange_at_rest(lambda wire: self._channel.command(wire, request, expected))
         return answer is not None
 
-    def _question(self, talk: Callable[[Wire], T]) -> T:
+    def _question(self, selector: Selector, talk: Callable[[Wire], T]) -> T:
         def guarded(wire: Wire) -> T:
-            self._require_readable()  # A move may have begun while we waited for the line.
+            self._require_readable(selector)  # A move may have begun while we waited.
             return talk(wire)
 
         self.require_link()
-        self._require_readable()
+        self._require_readable(selector)
         return self.exchange(guarded)
 
-    def _require_readable(self) -> None:
+    def _require_readable(self, selector: Selector) -> None:
+        """By default a moving drive is asked only what we cannot do without."""
         move = self._move
-        if move and not (self.read_while_moving or move.unwatched or self._channel.completions):
+        if move is None or move is self._ended:
+            return
+        if self.read_while_moving or self.link.is_connecting:
+            return
+        may_have_ended = move.unwatched or self._channel.completions
+        if not (may_have_ended and selector in _POSITIONS):
             self._require_rest()
 
     def _ping(self) -> None:

@@ -151,7 +151,7 @@ class Motion(Conversation[Goal]):
         return True
 
     def _missed(self, move: Move[Goal]) -> str | None:
-        goal, status = move.goal, self._status
+        self._ended, goal, status = move, move.goal, self._status
         initialized = Signal.INITIALIZED in goal.endings & self._channel.completions
         # A move that ends as announced is not kept waiting for the status.
         if self._has("2.1") and not (goal.reached and goal.register):
@@ -194,8 +194,8 @@ class Motion(Conversation[Goal]):
         except NotSupportedError:
             if goal.register != MICRO_STEP:
                 raise
-            found = self.fetch(STEP) * MICRO_STEPS_PER_STEP
-            return abs(found - goal.value) < MICRO_STEPS_PER_STEP
+            steps: int = self.fetch(STEP)
+            return abs(steps * MICRO_STEPS_PER_STEP - goal.value) < MICRO_STEPS_PER_STEP
         return abs(found - goal.value) <= goal.tolerance
 
     def _whereabouts(self) -> str:

@@ -91,6 +91,7 @@ class CometSimulator(Simulator):
         self.moving = False
         self._resting_at = 1500 * _MICRO
         self._leg: _Leg | None = None
+        self._arrival: int | None = None
         self._message = bytearray()
         self._gap_timer: int | None = None
         self._awake_at = 0.0
@@ -113,11 +114,17 @@ class CometSimulator(Simulator):
         return round(self.mean_temperature + self.temperature_drift * math.sin(self.now / 120), 1)
 
     def power_on(self) -> None:
-        self._resting_at = self.micro_step_position if self.keeps_position else 0
-        self._leg, self.moving = None, False
+        self.stall()
+        if not self.keeps_position:
+            self._resting_at = 0
         self._message.clear()
         self.error_bits |= _RESET
         self._awake_at = self.now + _BOOT_SECONDS
+
+    def stall(self) -> None:
+        """End a move where it is, with no completion answer."""
+        self.cancel(self._arrival)
+        self._resting_at, self._leg, self.moving = self.micro_step_position, None, False
 
     def receive(self, byte: int) -> None:
         if self.now < self._awake_at:
@@ -315,7 +322,7 @@ class CometSimulator(Simulator):
             self.total_steps += leg.length // _MICRO
             self._travel(stops[1:], pause, finish)
 
-        self.after(leg.seconds + pause, arrive)
+        self._arrival = self.after(leg.seconds + pause, arrive)
 
 
 def _capacitance_of(steps: int) -> float:
