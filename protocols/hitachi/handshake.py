@@ -22,6 +22,7 @@ _PAUSE_AFTER_NAK = 0.05
 _HALF_BLOCK_SECONDS = 1.1
 _FIRST_REPEAT_SECONDS = 2.5
 _LAST_REPEAT_SECONDS = 12.0
+_ECHO = "Our ENQ came back as an echo. For an adapter with echo set LocalEcho, or check the wiring."
 
 
 class _Reply:
@@ -53,12 +54,9 @@ class _Reply:
         return frame
 
     def _next(self) -> Frame:
-        frame = self._wire.frame(self._parser)
-        if frame is Signal.ENQ:
-            raise EchoError(
-                "Our ENQ came back as an echo. "
-                "For an adapter with echo set LocalEcho; otherwise check the wiring."
-            )
+        while (frame := self._wire.frame(self._parser)) is Signal.ENQ:
+            if not self.has_noise:
+                raise EchoError(_ECHO)
         return frame
 
 
@@ -114,8 +112,7 @@ class Handshake:
         """Send a set block once. Its ACK must stand alone, as noise holds that byte too."""
         settle_seconds = 3 * self._link.settings.byte_seconds
         with self._session(wire):
-            if wire.listen(settle_seconds):  # A second ACK here must not pass for the block's.
-                self.expect_repeats()
+            self._discard_rest(wire, settle_seconds)  # A second ACK must not pass for the block's.
             self._trusted.clear()
             wire.command(request)
             reply = _Reply(wire)
@@ -146,6 +143,13 @@ class Handshake:
         self._last_data, self._last_data_at = data, time.monotonic()
         wire.ask(frames.ACK)
 
+    def _discard_rest(self, wire: Wire, seconds: float) -> None:
+        """Take what follows the answer to an ENQ. With echo, that answer was our own last ACK."""
+        if rest := wire.listen(seconds):
+            if rest.startswith(frames.ENQ):
+                raise EchoError(_ECHO)
+            self.expect_repeats()
+
     @contextmanager
     def _session(self, wire: Wire) -> Iterator[None]:
         try:
@@ -174,6 +178,7 @@ class Handshake:
             if not reply.is_plain:
                 self.expect_repeats()
             if is_open:
+                self._discard_rest(wire, 0)
                 self.was_refused = False
                 return
         self.was_refused = True
