@@ -36,10 +36,10 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
 
     Address = configure(ThermoMeter.address)
 
-    ObjectTemperature = expose(ThermoMeter.object_temperature, poll_ms=500, main=True)
+    ObjectTemperature = expose(ThermoMeter.object_temperature, poll_ms=1000, main=True)
     ActualTemperature = expose(ThermoMeter.actual_temperature, expert=True)
-    HeadTemperature = expose(ThermoMeter.head_temperature, poll_ms=5000)
-    BoxTemperature = expose(ThermoMeter.box_temperature, poll_ms=5000)
+    HeadTemperature = expose(ThermoMeter.head_temperature, poll_ms=10_000)
+    BoxTemperature = expose(ThermoMeter.box_temperature, poll_ms=10_000)
     Emissivity = expose(ThermoMeter.emissivity)
     Transmission = expose(ThermoMeter.transmission)
     AveragingTime = expose(ThermoMeter.averaging_time)

@@ -117,8 +117,10 @@ class Stream(Activity):
         heard_at = time.monotonic()
         try:
             while not self._stopping.is_set():
+                began_at = time.monotonic()
                 with Call(_TURN_SECONDS, Priority.ACTION):
                     is_alive = link.hold(self._listen)
+                self._line.load.add(time.monotonic() - began_at)
                 self._deliver()
                 if is_alive:
                     heard_at = time.monotonic()

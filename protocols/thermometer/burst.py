@@ -38,10 +38,10 @@ class BurstBlock:
 class Burst(Stream):
     title = "Burst"
     stop_command = "StopBurst"
-    _silence_seconds = 3 * ADAPTER_LATENCY
 
     def __init__(self, channel: Channel, fields: list[BurstField]) -> None:
         super().__init__(channel)
+        self._silence_seconds = min(max(channel.link.settings.timeout, _BLOCK_SECONDS), 0.5)
         self.received = 0
         self.latest: BurstBlock | None = None
         """The block that was last taken."""

@@ -9,6 +9,7 @@ from protocols.driver import baud_rate_option, timeout_option
 from protocols.errors import (
     BadReplyError,
     BusyError,
+    ConfigurationError,
     NotAllowedError,
     OutcomeUnknownError,
     RejectedError,
@@ -141,6 +142,15 @@ class ThermoMeter(Streaming):
         self._range = TEMPERATURES
         self._forced: dict[str, int] = {}
         self._outputs_due = 0.0
+
+    def connect(self) -> None:
+        try:
+            super().connect()
+        except ConfigurationError as conflict:
+            # The core shows a cause once. It may have shown these words as a mere outage.
+            cause: Any = ConfigurationError(f"{conflict} Then run Init.")
+            self.link.mark_down(cause)
+            raise
 
     @property
     def health(self) -> Health:

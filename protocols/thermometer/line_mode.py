@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from protocols.errors import (
     BadReplyError,
-    BusyError,
+    InstrumentError,
     LinkError,
     NoReplyError,
     RejectedError,
@@ -86,7 +86,7 @@ class LineScan(Activity):
                     with Call(_CALL_SECONDS, Priority.BACKGROUND):
                         read_line(members[1], count, keep=True)
                     failures = 0
-            except (RejectedError, LinkError, BusyError):
+            except InstrumentError:
                 # Asking each finds the one that has gone, and the next frame ends before it.
                 next_try_at = time.monotonic() + min(failures, _LONGEST_PAUSE)
                 failures, count = failures + 1, 0
@@ -96,7 +96,7 @@ class LineScan(Activity):
 
     def _ask(self, member: Channel) -> bool:
         if not self._stopping.is_set():
-            with suppress(LinkError, BusyError), Call(_CALL_SECONDS, Priority.BACKGROUND):
+            with suppress(InstrumentError), Call(_CALL_SECONDS, Priority.BACKGROUND):
                 member.on_line_mode(STREAMED[BurstField.OBJECT].ask(member), time.time())
                 return True
         return False

@@ -76,7 +76,7 @@ class ThermoMeterSimulator(Simulator):
         self.serial_number = 4_050_013 + (address or 0)
         self.range = (-50.0, 975.0)
         self.mean_temperature = 350.0 + 3 * (address or 0)
-        self.temperature_drift = 12.0
+        self.temperature_drift = 6.0
         self.target_emissivity = 0.97
         self.head_temperature = 31.5
         self.box_temperature = 36.2
@@ -104,7 +104,7 @@ class ThermoMeterSimulator(Simulator):
     def actual_temperature(self) -> float:
         """What the settings make of the target's radiation, before averaging and holds."""
         stored = self.stored
-        target = self.mean_temperature + self.temperature_drift * math.sin(self.now / 20)
+        target = self.mean_temperature + self.temperature_drift * math.sin(self.now / 30)
         reflected = assumed = optics.radiance(self.head_temperature)
         if stored["ambient source"] == 2:
             assumed = optics.radiance(_celsius(stored["fixed ambient"]))

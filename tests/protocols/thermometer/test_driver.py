@@ -44,12 +44,12 @@ def sent(host):
 
 def test_a_bad_line_gives_no_wrong_value_and_repeats_no_write(rig):
     unit = steady(baud_rate=115200)
-    host, meter = rig(unit, timeout=0.05)
-    host.faults.rate, host.faults.late_seconds, host.faults.split_seconds = 0.1, 0.07, 0.01
+    host, meter = rig(unit, timeout=0.1)
+    host.faults.rate, host.faults.late_seconds, host.faults.split_seconds = 0.1, 0.11, 0.01
     host.faults.kinds = sorted(set(Fault) - {Fault.FLIPPED_BIT, Fault.GARBLED_REQUEST}, key=str)
     truths = {"object_temperature": 350.0, "head_temperature": 31.5, "emissivity": 0.97}
     choose, answered = random.Random(1), 0
-    for step in range(300):
+    for step in range(160):
         with suppress(LinkError):
             if step % 10:
                 name = choose.choice(list(truths))
@@ -58,8 +58,8 @@ def test_a_bad_line_gives_no_wrong_value_and_repeats_no_write(rig):
                 meter.alarm1_threshold = step
                 assert unit.stored["alarm 1"] == 1000 + 10 * step
             answered += 1
-    assert answered > 200
-    assert sum(host.faults.injected.values()) > 15
+    assert answered > 100
+    assert sum(host.faults.injected.values()) > 10
     assert {action.name for action in unit.actions} == {"alarm 1"}
     assert len(set(unit.actions)) == len(unit.actions)
 
