@@ -110,7 +110,10 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
     Checksums = expose(
         ThermoMeter.checksums, confirm="Without checksums, noise can change settings. Go on?"
     )
-    LineAddress = expose(ThermoMeter.line_address, confirm="Change the pyrometer's address?")
+    # It can read 0, and Tango takes no set value below a minimum. The driver refuses to write 0.
+    LineAddress = expose(
+        ThermoMeter.line_address, min_value=None, confirm="Change the pyrometer's address?"
+    )
     LineBaudRate = expose(ThermoMeter.line_baud_rate, confirm="Change the pyrometer's baud rate?")
 
     _relay: Relay | None = None
