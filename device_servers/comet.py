@@ -3,10 +3,10 @@
 import tango
 from tango.server import device_property
 
-from device_servers.core import Instrument, action, configure, expose
+from device_servers.core import Instrument, action, configure, expose, pair
 from device_servers.core.failures import describe
+from device_servers.core.properties import store_properties
 from protocols.comet import Comet
-from protocols.errors import InvalidValueError
 
 _SPEED, _LIMITS, _ERRORS, _CURVE = "Speed", "Limits", "Errors", "C-curve"
 _LATCH = "LatchedReset"
@@ -68,14 +68,8 @@ class CometCapacitor(Instrument[Comet]):
 
         def store(doubt: str) -> None:
             self._unstored_doubt = doubt
-            if not tango.Util._UseDb:
-                return
-            database = tango.Util.instance().get_database()
             try:
-                if doubt:
-                    database.put_device_property(name, {_LATCH: [doubt]})
-                else:
-                    database.delete_device_property(name, [_LATCH])
+                store_properties(name, {_LATCH: [doubt] if doubt else []})
                 self._unstored_doubt = None
             except tango.DevFailed as error:
                 if link.line is not None:  # Otherwise the device has been deleted meanwhile.
@@ -96,14 +90,12 @@ class CometCapacitor(Instrument[Comet]):
         """Find the end stop at the minimum only. Ends any doubt about the position."""
         self.driver.initialize_reduced()
 
-    @action(dtype_in=int, doc_in="Argument: their number, negative towards the minimum.")
+    @action(dtype_in=int, doc_in="Takes their number, negative towards the minimum.")
     def MoveSteps(self, count: int) -> None:
         """Move by full steps."""
         self.driver.move_steps(count)
 
-    @action(
-        dtype_in=int, doc_in="Argument: their number, negative towards the minimum.", expert=True
-    )
+    @action(dtype_in=int, doc_in="Takes their number, negative towards the minimum.", expert=True)
     def MoveMicroSteps(self, count: int) -> None:
         """Move by micro-steps."""
         self.driver.move_micro_steps(count)
@@ -118,18 +110,16 @@ class CometCapacitor(Instrument[Comet]):
         """Move to the upper customer limit; before firmware 2.2, to the upper end."""
         self.driver.goto_maximum()
 
-    @action(dtype_in=int, doc_in="Argument: its index, 0 to 9.")
+    @action(dtype_in=int, doc_in="Takes its index, 0 to 9.")
     def GotoStoredPosition(self, index: int) -> None:
         """Move to a stored position."""
         self.driver.goto_stored_position(index)
 
     @action(
         dtype_in=(int,),
-        doc_in="Argument: [index from 0 to 9, step position].",
+        doc_in="Takes [index from 0 to 9, step position].",
         changes=(Comet.stored_positions,),
     )
     def StoreStepPosition(self, arguments: list[int]) -> None:
         """Write one stored position. Nothing moves."""
-        if len(arguments) != 2:
-            raise InvalidValueError(f"Give [index, step position], not {len(arguments)} numbers.")
-        self.driver.store_step_position(*arguments)
+        self.driver.store_step_position(*pair(arguments, "index, step position"))

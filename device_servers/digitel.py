@@ -4,9 +4,8 @@ from typing import Any
 
 import tango
 
-from device_servers.core import Instrument, action, configure, expose
+from device_servers.core import Instrument, action, configure, expose, pair
 from protocols.digitel import Digitel, Interface
-from protocols.errors import InvalidValueError
 
 # In percent, for values that span eight decades. The least step of two digits is just over 1%.
 _DECADES: dict[str, Any] = {"format": "%.2e", "rel_change": 1, "archive_rel_change": 5}
@@ -89,9 +88,7 @@ class DigitelSPCe(Instrument[Digitel]):
     )
     def ConfigureSetpoint(self, pressures: list[float]) -> None:
         """Set both pressures of the setpoint at once."""
-        if len(pressures) != 2:
-            raise InvalidValueError(f"Give two pressures, [on, off], not {len(pressures)}.")
-        self.driver.configure_setpoint(*pressures)
+        self.driver.configure_setpoint(*pair(pressures, "on, off"))
 
     @action(expert=True, confirm="Nobody will be able to use the front panel. Go on?")
     def LockKeypad(self) -> None:

@@ -2,8 +2,7 @@
 
 import tango
 
-from device_servers.core import Instrument, action, configure, expose
-from protocols.errors import InvalidValueError
+from device_servers.core import Instrument, action, configure, expose, pair
 from protocols.hitachi import Hitachi
 
 
@@ -45,7 +44,7 @@ class HitachiKPF(Instrument[Hitachi]):
     )
     def SetPartialScan(self, scan: list[int]) -> None:
         """Set the partial scan's start and width, in an order that is valid at each step."""
-        self.driver.set_partial_scan(*_pair(scan, "[start, width]"))
+        self.driver.set_partial_scan(*pair(scan, "start, width"))
 
     @action(confirm="Overwrite the settings that the camera starts with?")
     def SaveSettings(self) -> None:
@@ -72,10 +71,4 @@ class HitachiKPF(Instrument[Hitachi]):
     )
     def WriteUserWord(self, word: list[int]) -> None:
         """Store one word in the user area, which is EEPROM."""
-        self.driver.write_user_word(*_pair(word, "[address, value]"))
-
-
-def _pair(numbers: list[int], form: str) -> tuple[int, int]:
-    if len(numbers) != 2:
-        raise InvalidValueError(f"The argument must be two numbers, {form}, not {len(numbers)}.")
-    return numbers[0], numbers[1]
+        self.driver.write_user_word(*pair(word, "address, value"))

@@ -3,7 +3,7 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from typing import Any, ClassVar, Self, TypeVar
 
 from protocols.codec import INTEGER, TEXT, Series, number
@@ -25,6 +25,20 @@ def baud_rate_option(rates: Collection[int], default: int) -> Option[int]:
 def timeout_option(default: float) -> Option[float]:
     # The upper bound keeps a failing Tango call inside the client's 3 s.
     return Option(real_number(0.01, 1.5, "s"), default=default, doc="How long to wait for a reply")
+
+
+def line_baud_rate_parameter(rates: Sequence[int]) -> Parameter[int]:
+    """For a driver with a method `_change_baud_rate`."""
+    listed = f"{', '.join(map(str, rates[:-1]))} or {rates[-1]}"
+    return Parameter(
+        Computed(
+            lambda driver: driver.link.settings.baud_rate,
+            lambda driver, rate: driver._change_baud_rate(rate),
+        ),
+        INTEGER,
+        Kind.LINK,
+        doc=f"The baud rate in use: {listed}. Writing changes it at both ends",
+    )
 
 
 def _counter(name: str, doc: str) -> Parameter[int]:

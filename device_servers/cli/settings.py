@@ -49,7 +49,9 @@ def restore(
         typer.echo(
             _line(each) + f" (left alone without --{each.section})" * (each.section not in sections)
         )
-    if not any(each.section in sections for each in differences):
+    to_write = [each for each in differences if each.section in sections]
+    settings.check_ranges(to_write)
+    if not to_write:
         typer.echo("Nothing to restore.")
     elif not write:
         typer.echo("Nothing was written; --write does that.")

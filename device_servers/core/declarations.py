@@ -11,6 +11,7 @@ from typing import Any
 import tango
 from tango.server import attribute, command, device_property
 
+from protocols.errors import InvalidValueError
 from protocols.option import Option
 from protocols.parameter import Kind, Parameter
 
@@ -152,6 +153,13 @@ def action(
         return made
 
     return decorate
+
+
+def pair(numbers: list[Any], meaning: str) -> tuple[Any, Any]:
+    """A command's two arguments, which Tango can only pass as one array."""
+    if len(numbers) != 2:
+        raise InvalidValueError(f"Give two numbers, [{meaning}], not {len(numbers)}.")
+    return numbers[0], numbers[1]
 
 
 def _derive_configuration(parameter: Parameter[Any], choices: list[Enum]) -> dict[str, Any]:

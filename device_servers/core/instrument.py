@@ -14,13 +14,13 @@ from device_servers.core import polling
 from device_servers.core.catalog import Catalog
 from device_servers.core.declarations import Action, Exposed, configure, expose
 from device_servers.core.failures import as_dev_failed, describe, plain
-from device_servers.core.gate import DeviceGoneError
+from device_servers.core.feed import Feed
+from device_servers.core.properties import store_properties
 from device_servers.core.publisher import Publisher
-from device_servers.core.samples import Sample, sample_of
+from device_servers.core.samples import Sample
 from device_servers.core.session import Session
 from protocols.driver import Driver
 from protocols.errors import ConfigurationError, InstrumentError, NotConnectedError
-from protocols.parameter import Parameter
 
 D = TypeVar("D", bound=Driver)
 T = TypeVar("T")
@@ -83,9 +83,9 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
 
     def server_init_hook(self) -> None:
         applied = list(self.PollingDefaultsApplied or ())
-        with suppress(tango.DevFailed):  # Without a database, nothing is remembered.
+        with suppress(tango.DevFailed):  # Then the next start applies them.
             if (marker := polling.apply_defaults(self, self.catalog(), applied)) != applied:
-                self._store_properties({polling.DEFAULTS_APPLIED: marker})
+                store_properties(self.get_name(), {polling.DEFAULTS_APPLIED: marker})
 
     def delete_device(self) -> None:
         session, self._session = self._session, None
@@ -125,23 +125,10 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     def Describe(self) -> str:
         return json.dumps(self.catalog().description())
 
-    def publishing(self) -> Callable[..., None]:
-        """A function by which a driver's thread publishes values that came unasked.
-
-        It takes {parameter: value}, and `always=False` to push only what crosses a threshold.
-        Call it in an `EnsureOmniThread`, and never while holding the line. After the next
-        Init it does nothing.
-        """
-        session, publisher = self._require_session(), self._publisher
-        attributes = {each.parameter: each for each in self.catalog().attributes.values()}
-
-        def publish(values: dict[Parameter[Any], Any], *, always: bool = True) -> None:
-            with suppress(DeviceGoneError), session.supervisor.gate.entered():
-                for parameter, value in values.items():
-                    sample = sample_of(session.driver, parameter, value)
-                    publisher.publish(attributes[parameter], sample, always=always)
-
-        return publish
+    def new_feed(self) -> Feed:
+        """For `on_driver_made`: the way to publish values that come unasked."""
+        session = self._require_session()
+        return Feed(session.driver, self.catalog(), self._publisher, session.supervisor.gate)
 
     def read_exposed(self, exposed: Exposed) -> Any:
         session = self._session
@@ -187,17 +174,13 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
             if now[option.name] != before[option.name]
         }
         try:
-            self._store_properties(changed)
+            store_properties(self.get_name(), changed)
         except tango.DevFailed as error:
             wanted = ", ".join(f"{name} = {value[0]}" for name, value in changed.items())
             raise ConfigurationError(
                 f"The instrument has changed, but the database could not be told. "
                 f"Set {wanted} before the next restart. {describe(error)}"
             ) from error
-
-    def _store_properties(self, properties: dict[str, list[str]]) -> None:
-        if tango.Util._UseDb:
-            tango.Util.instance().get_database().put_device_property(self.get_name(), properties)
 
     def _make_driver(self) -> D:
         texts, mistakes = {}, []

@@ -40,15 +40,17 @@ class Publisher:
             self._device.is_there_subscriber(name, kind) for kind in _PUSHED
         )
 
-    def keep(self, exposed: Exposed, sample: Sample) -> None:
-        """Remember a sample, and show the instrument's value as the set value."""
+    def keep(self, exposed: Exposed, sample: Sample) -> bool:
+        """Remember a sample. Returns whether Tango took the instrument's value as the set value."""
         self.samples[exposed.attr_name] = sample
         if sample.error is not None and not isinstance(sample.error, InstrumentError):
             self.log_error(sample.error)
         if exposed.parameter.writable and sample.has_value:
             attribute = self._device.get_device_attr().get_w_attr_by_name(exposed.attr_name)
-            with suppress(tango.DevFailed):  # An operator's limits may exclude it.
+            with suppress(tango.DevFailed):  # It may lie outside the attribute's limits.
                 attribute.set_write_value(exposed.to_tango(sample.set_value))
+                return True
+        return False
 
     def reading(self, exposed: Exposed, sample: Sample) -> tuple[Any, float, AttrQuality]:
         """A sample as a read method returns it. Raises its error."""
@@ -65,7 +67,7 @@ class Publisher:
 
     def publish(self, exposed: Exposed, sample: Sample, *, always: bool = True) -> None:
         """Put a sample in the polling buffer and push it: `always`, or as thresholds say."""
-        self.keep(exposed, sample)
+        has_set_value = self.keep(exposed, sample)
         name = exposed.attr_name
         if sample.error is not None:
             error = as_dev_failed(sample.error, self._origin(exposed))
@@ -77,8 +79,8 @@ class Publisher:
                 quality = self._judged(exposed, sample)
             event = (value, at, quality)
             stored = tango.TimedAttrData(value, quality, time_stamp=at)
-            if exposed.parameter.writable:
-                stored.w_value = exposed.to_tango(sample.set_value) if sample.has_value else value
+            if has_set_value:  # One that Tango refuses here leaves the polling buffers locked.
+                stored.w_value = exposed.to_tango(sample.set_value)
         if self._device.is_attribute_polled(name):
             # A poll stores its result after it has let go of the monitor. Ours must come later.
             if (wait := self.polled_at + _POLL_LANDS_SECONDS - time.monotonic()) > 0:

@@ -126,15 +126,15 @@ class Supervisor:
         return 0.0
 
     def _show_outage(self, cause: InstrumentError) -> None:
-        if describe(cause) == self._shown_outage and self._shown is None:
+        state = DevState.FAULT if isinstance(cause, ConfigurationError) else DevState.UNKNOWN
+        if (state, describe(cause)) == (self._publisher.state, self._shown_outage):
             return
         with self.gate.entered():
-            if self._shown is not None or not self._shown_outage:
+            if not self._shown_outage:
                 self._backlog.clear()
                 self._publisher.samples.clear()
                 for exposed in filter(self._publisher.is_watched, self._catalog.from_instrument):
                     self._publisher.publish(exposed, Sample(error=cause))
-            state = DevState.FAULT if isinstance(cause, ConfigurationError) else DevState.UNKNOWN
             self._shown, self._shown_outage = None, describe(cause)
             self._publisher.show(state, self._shown_outage)
 
@@ -173,7 +173,8 @@ class Supervisor:
         elif before.condition is health.condition:
             stale, first = [], []
         elif isinstance(self._driver, Motor):
-            stale, first = self._measured(), self._catalog.of_kind(Kind.POSITION)
+            stale = self._measured()
+            first = [e for e in stale if e.parameter.kind is Kind.POSITION or self._has_error(e)]
         else:
             stale, first = self._measured(), self._measured()
         with self.gate.entered():
@@ -238,9 +239,13 @@ class Supervisor:
                 self.read_soon(unpolled, always_push=False)
             self._publisher.announce()
 
+    def _has_error(self, exposed: Exposed) -> bool:
+        sample = self._publisher.samples.get(exposed.attr_name)
+        return sample is not None and sample.error is not None
+
     def _measured(self) -> list[Exposed]:
         return self._catalog.of_kind(Kind.READING, Kind.POSITION)
 
     def _show(self, health: Health) -> None:
-        self._shown = health
+        self._shown, self._shown_outage = health, ""
         self._publisher.show(DevState.names[health.condition.name], health.text)

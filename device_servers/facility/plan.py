@@ -84,8 +84,11 @@ class _Planner:
         return periods
 
     def add_server(self, server: Server) -> None:
-        known = _unless_missing(lambda: self._database.get_server_info(server.name))
-        old = (known.host.strip(), known.level if known.mode else 0) if known else ("", 0)
+        # By the command: `get_server_info` fails on the blanks that stand for "unset".
+        _, host, mode, level = map(
+            str.strip, self._database.command_inout("DbGetServerInfo", server.name)
+        )
+        old = (host, int(level or 0) if mode == "1" else 0)
         new = (server.host or old[0], old[1] if server.level is None else server.level)
         admin_device = f"dserver/{server.name}"
         if server.host and not self._is_running(server.name):

@@ -26,7 +26,11 @@ class Sandbox:
     def __init__(self, port: int = 0) -> None:
         port = _claim(port)
         self.tango_host = f"{LOOPBACK}:{port}"
-        self._folder = tempfile.TemporaryDirectory(prefix="serial-tango-")
+        # Tango's Unix sockets go in here, and their paths hold little more than 100 bytes.
+        is_too_long = os.name == "posix" and len(tempfile.gettempdir()) > 40
+        self._folder = tempfile.TemporaryDirectory(
+            prefix="serial-tango-", dir="/tmp" if is_too_long else None
+        )
         self.folder = Path(self._folder.name)
         self._processes: list[subprocess.Popen[bytes]] = []
         self.environment = os.environ | {
@@ -37,8 +41,7 @@ class Sandbox:
             "PYTHONUNBUFFERED": "1",
         }
         try:
-            arguments = ["--host", LOOPBACK, "--port", str(port), "2"]
-            self._start(["-m", "databaseds.database", *arguments], "database")
+            self._start_database(port)
             self.database = tango.Database(LOOPBACK, port)
         except BaseException:
             self.close()
@@ -104,6 +107,10 @@ class Sandbox:
 
     def output(self, server: str) -> str:
         return self._log_of(server).read_text(errors="replace")
+
+    def _start_database(self, port: int) -> None:
+        arguments = ["--host", LOOPBACK, "--port", str(port), "2"]
+        self._start(["-m", "databaseds.database", *arguments], "database")
 
     def _log_of(self, name: str) -> Path:
         return self.folder / f"{name.replace('/', '-')}.log"

@@ -62,6 +62,20 @@ class Settings:
         ]
         return [each for each in found if not _same(each.now, each.saved)]
 
+    def check_ranges(self, differences: list[Difference]) -> None:
+        """Before the first write, so that a slip in the file does not leave it half restored."""
+        mistakes = []
+        for each in differences:
+            info = self._infos[each.attribute]
+            limits = _number(info.min_value, -math.inf), _number(info.max_value, math.inf)
+            try:
+                if any(map(math.isfinite, limits)):
+                    checked(info.name, each.saved, _codec(info), limits, info.unit)
+            except InvalidValueError as error:
+                mistakes.append(f"[{each.section}] {error}")
+        if mistakes:
+            raise FacilityError(*mistakes)
+
     def restore(
         self, snapshot: Snapshot, sections: Collection[str], written: Callable[[Difference], None]
     ) -> None:
@@ -146,16 +160,17 @@ class Settings:
 def _as_value_of(info: Any, value: Any) -> Any:
     if info.enum_labels:
         return known_name(str(value), info.enum_labels, f"{info.name} choice")
-    value_type = _TYPES.get(info.data_type, str)
-    if value_type in (int, float) and isinstance(value, str):
+    codec = _codec(info)
+    if codec.value_type in (int, float) and isinstance(value, str):
         value = _number(value, value)
-    limits = _number(info.min_value, -math.inf), _number(info.max_value, math.inf)
-    is_bounded = any(map(math.isfinite, limits))
-    codec: Codec[Any] = Codec(value_type)
-    if info.data_format != tango.SCALAR:
-        codec = Series(value_type, info.max_dim_x)
-    accepted = checked(info.name, value, codec, limits if is_bounded else None, info.unit)
+    accepted = checked(info.name, value, codec)
     return list(accepted) if isinstance(accepted, tuple) else accepted
+
+
+def _codec(info: Any) -> Codec[Any]:
+    value_type = _TYPES.get(info.data_type, str)
+    is_scalar = info.data_format == tango.SCALAR
+    return Codec(value_type) if is_scalar else Series(value_type, info.max_dim_x)
 
 
 def _number(text: str, otherwise: Any) -> Any:

@@ -1,13 +1,11 @@
 """The attributes and commands of ThermoMeterCT."""
 
 from functools import partial
-from typing import Any
 
 import tango
 
-from device_servers.core import Instrument, action, configure, expose
+from device_servers.core import Instrument, action, configure, expose, pair
 from device_servers.thermometer.relay import Relay
-from protocols.errors import InvalidValueError
 from protocols.thermometer import ThermoMeter
 
 _radiation = partial(expose, expert=True, group="Radiation")
@@ -119,8 +117,7 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
     _relay: Relay | None = None
 
     def on_driver_made(self) -> None:
-        gate = self._require_session().supervisor.gate
-        self._relay = Relay(self.driver, self.catalog(), self._publisher, gate)
+        self._relay = Relay(self.driver, self.new_feed())
         self.driver.on_line_temperature = self._relay.take_line_temperature
 
     def delete_device(self) -> None:
@@ -166,7 +163,7 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
     )
     def StartTimedLineMode(self, arguments: list[int]) -> None:
         """Have this pyrometer's own timer ask addresses 1..n, and feed their devices."""
-        self.driver.start_timed_line_mode(*_pair(arguments, "n, cycle time in ms"))
+        self.driver.start_timed_line_mode(*pair(arguments, "n, cycle time in ms"))
 
     @action(changes=_TEMPERATURES, acts=False, expert=True)
     def StopLineMode(self) -> None:
@@ -189,7 +186,7 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
     )
     def StartEmissivityDetermination(self, arguments: list[float]) -> None:
         """Have the pyrometer work out the emissivity."""
-        self.driver.start_emissivity_determination(*_pair(arguments, "true, shown temperature"))
+        self.driver.start_emissivity_determination(*pair(arguments, "true, shown temperature"))
 
     @action(changes=(ThermoMeter.emissivity,), expert=True)
     def StopEmissivityDetermination(self) -> None:
@@ -200,9 +197,3 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
     def LoadFactoryDefaults(self) -> None:
         """Set every setting to what the factory gave it."""
         self.driver.load_factory_defaults()
-
-
-def _pair(arguments: list[Any], meaning: str) -> tuple[Any, Any]:
-    if len(arguments) != 2:
-        raise InvalidValueError(f"The argument must be [{meaning}], not {arguments}.")
-    return arguments[0], arguments[1]

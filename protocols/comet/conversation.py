@@ -10,7 +10,6 @@ from protocols.comet.registers import STEP
 from protocols.comet.status import StatusMemory
 from protocols.errors import BadReplyError, EchoError, LinkError, NoReplyError, NotSupportedError
 from protocols.line import Wire
-from protocols.line.link import LATE_REPLY_TIMEOUTS
 from protocols.motor import Motor, Move
 from protocols.option import BOOLEAN, Option
 
@@ -101,8 +100,7 @@ class Conversation(Motor[G], Generic[G]):
                 if str(error) not in failures or isinstance(error, EchoError):
                     failures.add(str(error))
                     raise
-                late = wire.sent_at + LATE_REPLY_TIMEOUTS * self.timeout
-                self.link.require_resync(late - time.monotonic())
+                self.link.await_late_reply(wire)
                 return error
 
         answer = self._question(selector, talk)

@@ -4,7 +4,7 @@ import time
 from enum import Enum
 
 from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, number
-from protocols.driver import baud_rate_option
+from protocols.driver import baud_rate_option, line_baud_rate_parameter
 from protocols.errors import BadReplyError, NoMeasurementError
 from protocols.fetura import frames
 from protocols.fetura.magnification import POSITIONS, TABLE, MagnificationCurve, nominal_table
@@ -139,16 +139,7 @@ class Fetura(Motor[int | None]):
         Kind.IDENTITY,
         doc="Date of manufacture, as year-month-day",
     )
-    line_baud_rate = Parameter(
-        Computed(
-            lambda lens: lens.link.settings.baud_rate,
-            lambda lens, rate: lens._change_baud_rate(rate),
-        ),
-        INTEGER,
-        Kind.LINK,
-        doc="The baud rate in use: 9600, 19200, 38400, 57600 or 115200. Writing changes it at "
-        "both ends",
-    )
+    line_baud_rate = line_baud_rate_parameter(frames.BAUD_RATES)
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)

@@ -26,7 +26,7 @@ def find_conflict(unit: LinkSettings, units: Sequence[LinkSettings]) -> str | No
         elif unit.address is not None and unit.address == other.address:
             return f"{both} and both have address {unit.address}. Correct Address or Port."
         elif unit.address is None:
-            return f"{both}, which takes a different Address for each. Correct Address or Port."
+            return f"{both}. Only units on a bus, each with its own Address, can do that."
         elif other.address is None and len(units) == 2:
             return f"{both}, but {other.name} has no Address. Correct Address or Port."
     return None

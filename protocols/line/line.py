@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
 
-from protocols.errors import LinkError, NotConnectedError
+from protocols.errors import ConfigurationError, InstrumentError, LinkError, NotConnectedError
 from protocols.line.arbiter import Arbiter
 from protocols.line.call import Priority
 from protocols.line.conflicts import find_conflict
@@ -27,7 +27,7 @@ class Unit(Protocol):
     @property
     def is_up(self) -> bool: ...
 
-    def mark_down(self, cause: LinkError) -> None: ...
+    def mark_down(self, cause: InstrumentError) -> None: ...
 
 
 class Line:
@@ -70,7 +70,7 @@ class Line:
         for unit in self.units:
             unit.conflict = find_conflict(unit.settings, everyone)
             if unit.conflict and unit.is_up:
-                unit.mark_down(NotConnectedError(unit.conflict))
+                unit.mark_down(ConfigurationError(unit.conflict))
 
 
 _lines: dict[str, Line] = {}

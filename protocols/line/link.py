@@ -10,6 +10,7 @@ from protocols.errors import (
     BadReplyError,
     ConfigurationError,
     EchoError,
+    InstrumentError,
     LineBusyError,
     LinkError,
     NoMeasurementError,
@@ -108,8 +109,10 @@ class Link:
                 raise ConfigurationError(self.conflict)
             line.open(self.settings)
             yield
-            if line.port is None or self.conflict or self._closed:
-                raise NotConnectedError(self.conflict or f"{line.key} closed while connecting.")
+            if self.conflict:  # A neighbour has joined meanwhile.
+                raise ConfigurationError(self.conflict)
+            if line.port is None or self._closed:
+                raise NotConnectedError(f"{line.key} closed while connecting.")
         except Exception as error:
             self._down_because = error
             self._note(error)
@@ -134,7 +137,7 @@ class Link:
             waste = dead_units * blocked * self.settings.timeout
         return self.backoff.remaining(waste)
 
-    def mark_down(self, cause: LinkError) -> None:
+    def mark_down(self, cause: InstrumentError) -> None:
         self._down_because = cause
         self.on_down()
 
@@ -201,7 +204,7 @@ class Link:
             self._count_answer()  # A refusal, too, is an answer.
             raise
         except KeyboardInterrupt:
-            self._await_late_reply(wire)
+            self.await_late_reply(wire)
             raise
         else:
             self._count_answer()
@@ -239,7 +242,7 @@ class Link:
             lost = NotConnectedError(f"Lost {line.key}: {error}. Check the adapter or network.")
             self._note(lost)
             if wire is not None and wire.sent_at:
-                self._await_late_reply(wire)
+                self.await_late_reply(wire)
             line.close(lost)
             raise (_outcome_unknown(lost) if wire and wire.acted else lost) from error
         finally:
@@ -281,7 +284,7 @@ class Link:
         else:
             self.counters.bad_frames += 1
         self._note(error)
-        self._await_late_reply(wire)
+        self.await_late_reply(wire)
         self._failures += 1
         if self._failures >= self.settings.tries:
             if self.is_up:
@@ -289,7 +292,8 @@ class Link:
             if self.line and not self._neighbour_is_up():
                 self.line.renew()
 
-    def _await_late_reply(self, wire: Wire) -> None:
+    def await_late_reply(self, wire: Wire) -> None:
+        """Send nothing while an answer to the last request may still come."""
         quiet_at = wire.sent_at + LATE_REPLY_TIMEOUTS * self.settings.timeout
         self.require_resync(quiet_at - time.monotonic())
         self._last_replies.clear()

@@ -147,10 +147,10 @@ class TcpEndpoint(Endpoint):
                 self._client.send(data)
 
     def _accept(self, client: socket.socket) -> None:
-        self.connections += 1
         if self._client is not None:
             client.close()
             return
+        self.connections += 1
         client.setblocking(False)
         client.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._client = client

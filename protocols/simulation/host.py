@@ -179,9 +179,14 @@ class Host:
         return (9 + stop_bits) / rate
 
     def _read(self, ready: list[int]) -> None:
+        connections = self.connections
         data = self._endpoint.read(ready)
         if Outage.HANG_UP in self._outages:
             self._endpoint.hang_up()
+        elif self.connections != connections:
+            for simulator in self.simulators:
+                simulator.run_until(self._now())
+                simulator.on_connect()
         if not data:
             return
         now = self._now()

@@ -48,6 +48,9 @@ class Simulator(ABC):
     def power_on(self) -> None:
         """Take the state that follows power-up. Timers have been cancelled."""
 
+    def on_connect(self) -> None:  # noqa: B027
+        """A TCP client has connected, which only an instrument's own network port can tell."""
+
     def power_cycle(self) -> None:
         self._timers.clear()
         self.outbox.clear()

@@ -15,7 +15,6 @@ from protocols.errors import (
 )
 from protocols.line import ADAPTER_LATENCY, Wire
 from protocols.line.diagnostics import show
-from protocols.line.link import LATE_REPLY_TIMEOUTS
 from protocols.thermometer import bus, frames
 from protocols.thermometer.frames import BurstField
 
@@ -139,12 +138,7 @@ class Channel:
         """For a command that may or may not be answered, and so may be answered late."""
         wire.wait_until_sent()
         if not wire.listen(0):
-            self.keep_line_quiet(wire)
-
-    def keep_line_quiet(self, wire: Wire) -> None:
-        if line := self.link.line:
-            late = wire.sent_at + LATE_REPLY_TIMEOUTS * self.link.settings.timeout
-            line.quiet_at = max(line.quiet_at, late)
+            self.link.await_late_reply(wire)
 
     def flush(self, wire: Wire) -> None:
         wire.ask(frames.FILLER)

@@ -5,11 +5,10 @@ from contextlib import suppress
 from typing import Any, TypeVar
 
 from protocols.codec import INTEGER, TEXT
-from protocols.driver import baud_rate_option, timeout_option
+from protocols.driver import baud_rate_option, line_baud_rate_parameter, timeout_option
 from protocols.errors import (
     BadReplyError,
     BusyError,
-    ConfigurationError,
     NotAllowedError,
     OutcomeUnknownError,
     RejectedError,
@@ -128,13 +127,7 @@ class ThermoMeter(Streaming):
         limits=frames.ADDRESS_LIMITS,
         doc="The address in use, or 0 for none. Writing changes it at both ends",
     )
-    line_baud_rate = Parameter(
-        Computed(lambda meter: meter.baud_rate, lambda meter, to: meter._change_baud_rate(to)),
-        INTEGER,
-        Kind.LINK,
-        doc="The baud rate in use: 9600, 19200, 38400, 57600 or 115200. Writing changes it at "
-        "both ends",
-    )
+    line_baud_rate = line_baud_rate_parameter(frames.BAUD_RATES)
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
@@ -142,15 +135,6 @@ class ThermoMeter(Streaming):
         self._range = TEMPERATURES
         self._forced: dict[str, int] = {}
         self._outputs_due = 0.0
-
-    def connect(self) -> None:
-        try:
-            super().connect()
-        except ConfigurationError as conflict:
-            # The core shows a cause once. It may have shown these words as a mere outage.
-            cause: Any = ConfigurationError(f"{conflict} Then run Init.")
-            self.link.mark_down(cause)
-            raise
 
     @property
     def health(self) -> Health:

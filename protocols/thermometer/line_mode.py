@@ -41,7 +41,7 @@ def read_line(channel: Channel, count: int, *, keep: bool = False) -> tuple[int,
         except (NoReplyError, BadReplyError) as error:
             # Any unit may be the cause, so this one's link must not go down for it.
             channel.link.counters.bad_frames += 1
-            channel.keep_line_quiet(wire)
+            channel.link.await_late_reply(wire)
             raise _incomplete(count, error) from error
         if keep:
             _keep(channel, frames.words(data))
@@ -123,7 +123,7 @@ class TimedLine(Stream):
         wire.command(frames.request(self.channel.address, body))
 
     def _no_first_frame(self, wire: Wire) -> Exception:
-        self.channel.keep_line_quiet(wire)
+        self.channel.link.await_late_reply(wire)
         return _incomplete(self._count, wire.failure())
 
     def _listen(self, wire: Wire) -> bool:

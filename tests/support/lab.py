@@ -38,7 +38,7 @@ class Lab(ExitStack):
     def __exit__(self, *details):
         if self.process:
             status = self.stop()
-            print(self.output)
+            print(self.output.removeprefix("Ready to accept request\n"), end="")
             super().__exit__(*details)
             assert status == 0, f"the server ended with {status}"
         else:
@@ -56,6 +56,10 @@ class Lab(ExitStack):
         name = f"{self._instance}/{class_name.lower()}/{len(self._devices) + 1}"
         self._devices[name] = (class_name, properties)
         return name
+
+    def set_properties(self, name, **properties):
+        """Amend what `add` has noted."""
+        self._devices[name][1].update(properties)
 
     def start(self, *options):
         """Start the server, or start it again. Returns proxies in the order of `add`."""

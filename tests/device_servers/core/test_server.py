@@ -40,6 +40,21 @@ def test_init_takes_corrected_properties_and_drops_old_values(lab):
         events.wait_for("Temperature", subject.truth())
 
 
+def test_a_value_outside_an_operators_limits_is_still_served(lab):
+    subject = Subject.started(lab, "FeturaZoom")
+    zoom = subject.device
+    zoom.ZoomTime = 9
+    config = zoom.get_attribute_config("ZoomTime")
+    config.min_value, config.max_value = "2", "4"
+    zoom.set_attribute_config(config)
+    zoom.poll_attribute("ZoomTime", 60_000)
+    zoom.Init()
+    wait_for_state(zoom, "ON")
+    assert (zoom.ZoomTime, zoom.Temperature) == (9, subject.truth())
+    zoom.ZoomTime = 3
+    assert zoom.ZoomTime == 3
+
+
 def test_restart_server_keeps_working(lab):
     subject = Subject.started(lab, "FeturaZoom")
     syncs = subject.simulator.requests["sync"]

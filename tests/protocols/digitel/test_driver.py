@@ -240,9 +240,6 @@ def test_an_outside_client_reads_and_switches_the_simulator():
     controller.pump.hold(3e-9)
     with Host(controller, tcp_port=0) as host:
         connection = socket.create_connection(("127.0.0.1", int(host.url.rpartition(":")[2])), 10)
-        wait_until(lambda: host.connections)
-        with host.operating():
-            controller.on_connect()
         with GammaIonPump(None, connection=connection) as client:
             assert client.identify() == "DIGITEL SPCe"
             assert client.getPressureWithUnits(1) == (3e-9, "Torr")

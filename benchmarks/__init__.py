@@ -1,0 +1,1 @@
+"""Measurements with real server processes. Run from the checkout; not installed."""

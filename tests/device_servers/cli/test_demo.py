@@ -1,0 +1,106 @@
+import re
+import signal
+import socket
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import psutil
+import pytest
+import tango
+from tango import DevState
+
+from device_servers.registry import INSTRUMENTS
+from tests.support import Events, wait_for_state, wait_until
+from tests.support.commands import background
+
+
+@pytest.fixture
+def facility():
+    """Stands where an inherited TANGO_HOST points, and fails if anyone calls."""
+    with socket.create_server(("127.0.0.1", 0)) as listener:
+        yield f"127.0.0.1:{listener.getsockname()[1]}"
+        listener.setblocking(False)
+        with pytest.raises(BlockingIOError):
+            listener.accept()
+
+
+def read_welcome(demo):
+    lines = list(
+        iter(
+            lambda: demo.stdout.readline() or pytest.fail(demo.stderr.read()),
+            "Ctrl-C ends the demo.\n",
+        )
+    )
+    return re.fullmatch(r"TANGO_HOST=(127\.0\.0\.1:\d+)\n", lines[0])[1], "".join(lines)
+
+
+def test_a_client_reads_writes_subscribes_and_sets_polling(facility):
+    with background("demo", "--port", 0, TANGO_HOST=facility) as demo:
+        host, welcome = read_welcome(demo)
+        zoom, pyrometer, capacitor, camera, pump = devices = [
+            tango.DeviceProxy(f"tango://{host}/{entry.demo_device}")
+            for entry in INSTRUMENTS.values()
+        ]
+        assert [device.state() for device in devices] == [DevState.ON] * 5
+        table = "".join(demo.stdout.readline() for _ in range(6))
+        assert re.search(r"demo/pump/1 +ON +Pressure = \d\.\d+e-\d+ mbar", table)
+
+        before = pyrometer.ObjectTemperature
+        pasted = welcome[welcome.index("import os") :]
+        subprocess.run([sys.executable, "-c", pasted], check=True)
+        assert pyrometer.Emissivity == 0.8
+        assert pyrometer.ObjectTemperature > before
+        wait_for_state(zoom, "ON")
+        assert zoom.ZoomPosition == 720
+
+        with Events(capacitor, "StepPosition", "State") as events:
+            capacitor.StepPosition = 600
+            events.wait_for("StepPosition", 600)
+            events.wait_for("State", DevState.ON)
+        capacitor.StoreStepPosition([3, 600])
+        camera.Gain = 6.0
+        assert camera.Gain == pytest.approx(6.0, abs=0.02)
+        pump.Off()
+        assert (pump.state(), pump.Pressure) == (DevState.OFF, None)
+
+        def requests_per_second(count):
+            def sent():
+                return [line for line in pyrometer.Trace if line.endswith(" TX 03")]
+
+            started, known = time.monotonic(), set(sent())
+            wait_until(lambda: len(set(sent()) - known) >= count)
+            return count / (time.monotonic() - started)
+
+        pyrometer.poll_attribute("BoxTemperature", 500)
+        slow = requests_per_second(3)
+        pyrometer.poll_attribute("BoxTemperature", 50)
+        assert requests_per_second(20) > 3 * slow
+
+
+@pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
+def test_it_stays_on_loopback_and_leaves_nothing(facility, tmp_path, stop):
+    with background("demo", "--port", 0, TANGO_HOST=facility, TMPDIR=str(tmp_path)) as demo:
+        read_welcome(demo)
+        processes = [psutil.Process(demo.pid), *psutil.Process(demo.pid).children(recursive=True)]
+        assert len(processes) == 3
+        addresses = {c.laddr.ip for process in processes for c in process.net_connections()}
+        assert addresses <= {"127.0.0.1", "::ffff:127.0.0.1", "::1"}
+        assert list(tmp_path.iterdir())
+        servers_folder = Path(processes[1].cwd())
+        demo.send_signal(stop)
+        assert demo.wait(20) == 0
+        assert demo.stderr.read() == ""
+    assert not [process for process in processes if process.is_running()]
+    assert not servers_folder.exists()
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_port_in_use_is_one_line(facility, tmp_path):
+    port = facility.partition(":")[2]
+    with background("demo", "--port", port, TMPDIR=str(tmp_path)) as demo:
+        output, error = demo.communicate()
+    assert (demo.returncode, output) == (2, "")
+    assert re.fullmatch(f"Cannot use port {port}: Address already in use.*\n", error)
+    assert not list(tmp_path.iterdir())

@@ -1,0 +1,78 @@
+import socket
+from pathlib import Path
+
+import pytest
+
+from device_servers.facility.lab_file import read_lab
+from device_servers.facility.plan import make_plan
+from tests.profiles import profile_of
+from tests.support.commands import background, cli
+from tests.support.registration import check_register_through_a_server_life
+
+EXAMPLE = Path(__file__).parents[3] / "deploy" / "lab.toml"
+
+
+def example_named(name, folder, *replacements):
+    text = EXAMPLE.read_text().replace('/lab"', f'/{name}"').replace('"lab/', f'"{name}/')
+    for old, new in (("furnace_temperature", f"{name}_alias"), *replacements):
+        text = text.replace(old, new)
+    (folder / "lab.toml").write_text(text)
+    return folder / "lab.toml"
+
+
+def test_register_before_and_while_the_server_runs(lab, sandbox, tmp_path):
+    def start(server):
+        lab.callback(sandbox.stop, sandbox.start_server(server))
+
+    host = lab.host(profile_of("ThermoMeterCT").simulator())
+    check_register_through_a_server_life(tmp_path / "lab.toml", "life", host, start)
+
+
+def test_a_run_cut_short_anywhere_is_completed_by_the_next(sandbox, tmp_path):
+    count = len(make_plan(read_lab(example_named("whole", tmp_path)), sandbox.database).changes)
+    assert count > 15
+    for cut in range(count):
+        file = example_named(f"cut{cut}", tmp_path)
+        for change in make_plan(read_lab(file), sandbox.database).changes[:cut]:
+            change.apply()
+        assert f"{count - cut} change" in cli("register", file, "--write")
+        assert cli("register", file) == "Nothing to do.\n"
+    info = sandbox.database.get_server_info("SerialInstruments/cut0")
+    assert (info.host, info.level, info.mode) == ("lab-control", 2, 1)
+
+
+def test_nothing_is_taken_over_and_then_nothing_is_written(sandbox, tmp_path):
+    sandbox.register("Other/x", "taken/vacuum/pump", "Other", {})
+    sandbox.register("SerialInstruments/taken", "taken/rf/capacitor", "FeturaZoom", {})
+    sandbox.database.put_device_alias("taken/vacuum/pump", "taken_alias")
+    output = cli("register", example_named("taken", tmp_path), "--write", status=2)
+    assert "taken/vacuum/pump is already a Other of Other/x" in output
+    assert "taken/rf/capacitor is already a FeturaZoom" in output
+    assert "taken_alias belongs to taken/vacuum/pump" in output
+    assert not sandbox.database.get_device_property("taken/microscope/zoom", "Port")["Port"]
+
+
+def test_a_limit_that_crosses_an_operators_is_refused(sandbox, tmp_path):
+    limits = {"ObjectTemperature": {"min_alarm": ["1000"]}}
+    sandbox.database.put_device_attribute_property("crossed/furnace/pyrometer", limits)
+    output = cli("register", example_named("crossed", tmp_path), "--write", status=2)
+    assert "min_alarm (1000) must be below" in output
+
+
+def test_too_much_polling_is_a_warning(sandbox, tmp_path):
+    assert "Warning" not in cli("register", example_named("calm", tmp_path))
+    file = example_named("busy", tmp_path, ("ObjectTemperature = 100", "ObjectTemperature = 5"))
+    assert "of the time of socket://moxa-3:4001" in cli("register", file)
+
+
+@pytest.mark.parametrize("accepts", [False, True])
+def test_no_database_is_one_line(accepts):
+    with socket.socket() as mute:
+        mute.bind(("127.0.0.1", 0))
+        if accepts:
+            mute.listen()
+        address = f"127.0.0.1:{mute.getsockname()[1]}"
+        with background("register", EXAMPLE, TANGO_HOST=address) as command:
+            output = command.communicate(timeout=30)
+    assert output == ("", f"No Tango database answers at TANGO_HOST={address}.\n")
+    assert command.returncode == 2

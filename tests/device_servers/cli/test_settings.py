@@ -1,0 +1,101 @@
+import tomllib
+
+import pytest
+
+from device_servers.registry import INSTRUMENTS
+from tests.support.commands import cli
+from tests.support.subject import every_class, start_all
+
+
+@pytest.fixture(scope="module")
+def subjects(module_lab):
+    subjects = start_all(module_lab)
+    for subject in subjects:
+        subject.wait_until_settled()
+    return dict(zip(INSTRUMENTS, subjects, strict=True))
+
+
+@pytest.fixture
+def file(tmp_path):
+    return tmp_path / "saved.toml"
+
+
+@every_class
+def test_restore_writes_only_what_differs_and_only_when_asked(subjects, class_name, file):
+    subject = subjects[class_name]
+    name, (first, second, *_) = subject.profile.setting, subject.profile.setting_values
+    subject.device.write_attribute(name, first)
+    cli("settings", "save", subject.name, file)
+    assert tomllib.loads(file.read_text())["settings"][name] == pytest.approx(first)
+    assert cli("settings", "diff", subject.name, file) == "No differences.\n"
+
+    subject.device.write_attribute(name, second)
+    subject.simulator.actions.clear()
+    assert cli("settings", "diff", subject.name, file, status=1).startswith(f"{name}: ")
+    assert "--write" in cli("settings", "restore", subject.name, file)
+    assert not subject.simulator.actions
+    assert "All read back" in cli("settings", "restore", subject.name, file, "--write")
+    assert len(subject.simulator.actions) == 1
+    assert subject.truth(name) == first
+
+
+def test_a_format_1_file_restores_in_a_valid_order(subjects, file):
+    camera = subjects["HitachiKPF"].device
+    for start, width in ((1, 400), (300, 100), (1, 450)):
+        file.write_text(
+            f'format = 1\nclass = "HitachiKPF"\ndevice = "a/b/c"\nsaved = 2026-01-01T00:00:00Z\n'
+            f'[identity]\nSerialNumber = "1"\n'
+            f"[settings]\nPartialScanStart = {start}\npartialscanwidth = '{width}'\n",
+            encoding="utf-16",
+        )
+        cli("settings", "restore", camera.name(), file, "--write")
+        assert (camera.PartialScanStart, camera.PartialScanWidth) == (start, width)
+
+
+def test_calibration_and_link_are_left_alone_unless_asked(subjects, file):
+    pyrometer = subjects["ThermoMeterCT"].device
+    # Under the wrong heading on purpose: the device says what each setting is.
+    file.write_text(
+        'format = 1\nclass = "ThermoMeterCT"\n[settings]\nTweakOffset = 2.5\nLineBaudRate = 19200'
+    )
+    output = cli("settings", "restore", pyrometer.name(), file, "--write")
+    assert "without --calibration" in output
+    assert (pyrometer.TweakOffset, pyrometer.LineBaudRate) == (0, 9600)
+    cli("settings", "restore", pyrometer.name(), file, "--write", "--calibration")
+    assert (pyrometer.TweakOffset, pyrometer.LineBaudRate) == (2.5, 9600)
+    cli("settings", "restore", pyrometer.name(), file, "--write", "--link")
+    assert subjects["ThermoMeterCT"].simulator.baud_rate == 19200
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("[settings]\nZoomTime = 9\nZoomPosition = 500", "no setting 'ZoomPosition'"),
+        ("[settings]\nAutoAcknowledge = true\nZoomTime = 99", "from 1 to 10"),
+        ("[settings]\nAutoAcknowledge = 'no'", "True or False"),
+        ("[settings]\nZoomMode = 'CONTINOUS'", "Did you mean CONTINUOUS?"),
+        ("[setings]\nZoomTime = 9", "Did you mean settings?"),
+    ],
+)
+def test_a_bad_file_writes_nothing(subjects, file, text, message):
+    zoom = subjects["FeturaZoom"]
+    zoom.simulator.actions.clear()
+    file.write_text(f'format = 1\nclass = "FeturaZoom"\n{text}')
+    assert message in cli("settings", "restore", zoom.name, file, "--write", status=2)
+    assert not zoom.simulator.actions
+
+
+def test_another_class_or_format_is_refused(subjects, file):
+    zoom = subjects["FeturaZoom"].name
+    file.write_text('format = 1\nclass = "HitachiKPF"')
+    assert "is for a HitachiKPF" in cli("settings", "diff", zoom, file, status=2)
+    file.write_text('format = 2\nclass = "FeturaZoom"')
+    assert "this release reads 1" in cli("settings", "diff", zoom, file, status=2)
+
+
+def test_a_failed_save_leaves_the_old_file(lab, file):
+    lab.add("FeturaZoom", Port="/dev/null/none")
+    (device,) = lab.start()
+    file.write_text("kept")
+    assert "Cannot read" in cli("settings", "save", device.name(), file, status=2)
+    assert [each.read_text() for each in file.parent.iterdir()] == ["kept"]

@@ -1,0 +1,17 @@
+"""A short run of the fault campaign. `make campaign` does the full one, and judges the times."""
+
+from benchmarks.campaign import Campaign, run_all
+from device_servers.registry import INSTRUMENTS
+from protocols.simulation import Fault
+
+
+def test_no_wrong_value_and_no_repeated_action(sandbox):
+    for result in run_all(sandbox, 300, [], seed=7, classes=list(INSTRUMENTS), Timeout=0.15):
+        assert (result.tally.wrong, result.tally.repeated) == ([], 0), result.class_name
+        assert result.tally.faults >= 8, result.class_name
+
+
+def test_the_campaign_does_see_wrong_values(lab):
+    campaign = Campaign(lab, "ThermoMeterCT", seed=0)
+    campaign._disturb(400, {Fault.FLIPPED_BIT})
+    assert campaign.tally.wrong
