@@ -1,0 +1,54 @@
+"""Keeps calls that may block off the GUI's thread."""
+
+import threading
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import tango
+from taurus.external.qt import Qt
+
+from device_servers.core.failures import describe
+
+_REFRESH_MS = 2000
+
+
+class Job(Qt.QObject):  # type: ignore[misc]
+    """Runs one call at a time in a thread, and signals the outcome in the GUI's."""
+
+    done = Qt.pyqtSignal(object)
+    failed = Qt.pyqtSignal(str)
+    _thread: threading.Thread | None = None
+
+    def start(self, call: Callable[[], object]) -> bool:
+        """False if the last call is still running."""
+        if self._thread is not None and self._thread.is_alive():
+            return False
+        self._thread = threading.Thread(target=self._run, args=(call,), daemon=True)
+        self._thread.start()
+        return True
+
+    def _run(self, call: Callable[[], object]) -> None:
+        with tango.EnsureOmniThread(), suppress(RuntimeError):  # The window may be gone.
+            try:
+                result = call()
+            except Exception as error:
+                self.failed.emit(
+                    describe(error) if isinstance(error, tango.DevFailed) else str(error)
+                )
+            else:
+                self.done.emit(result)
+
+
+class Refresher(Qt.QObject):  # type: ignore[misc]
+    """Reads anew, while they can be seen, widgets whose attributes send no events by themselves."""
+
+    def __init__(self, parent: Any) -> None:
+        super().__init__(parent)
+        self.widgets: list[Any] = []
+        self._job = Job(self)
+        self.startTimer(_REFRESH_MS)
+
+    def timerEvent(self, _: Any) -> None:
+        models = [widget.getModelObj() for widget in self.widgets if widget.isVisible()]
+        self._job.start(lambda: [model.poll() for model in models if model is not None])

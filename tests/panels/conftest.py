@@ -1,0 +1,54 @@
+"""Panels against the demo. `make screenshots` keeps their pictures."""
+
+import os
+import time
+from pathlib import Path
+
+import pytest
+from taurus.external.qt import Qt
+from taurus.qt.qtgui.application import TaurusApplication
+
+from device_servers.facility.demo import running_demo
+from tests.support import wait_until
+
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
+
+
+class Screen:
+    def __init__(self, application):
+        self._application = application
+        self.longest_freeze = 0.0
+
+    def wait_until(self, condition, seconds=20, explain=None):
+        def after_events():
+            started = time.monotonic()
+            self._application.processEvents()
+            self.longest_freeze = max(self.longest_freeze, time.monotonic() - started)
+            return condition()
+
+        return wait_until(after_events, seconds, explain)
+
+    def find(self, window, name):
+        return self.wait_until(lambda: window.findChild(Qt.QWidget, name))
+
+    def wait_for_text(self, widget, text):
+        self.wait_until(lambda: text in widget.text(), explain=widget.text)
+
+    def photograph(self, window, name):
+        picture = window.grab()
+        assert not picture.isNull()
+        if folder := os.environ.get("SCREENSHOTS"):
+            picture.save(str(Path(folder) / f"{name}.png"))
+
+
+@pytest.fixture(scope="session")
+def screen():
+    application = TaurusApplication([], cmd_line_parser=None)
+    application.setFont(Qt.QFont("DejaVu Sans", 10))
+    return Screen(application)
+
+
+@pytest.fixture(scope="session")
+def demo():
+    with running_demo(0) as running:
+        yield running
