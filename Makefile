@@ -1,0 +1,65 @@
+PYTHON ?= python3
+BIN := .venv/bin
+PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+# The tests mostly wait on simulated lines, so they run wider than the machine.
+WORKERS ?= 6
+# Each of the many server processes would compile our source anew.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: demo demo-gui test lint test-facility campaign bench docs screenshots pins
+
+demo: .venv/installed
+	@exec $(BIN)/serial-tango demo
+
+demo-gui: .venv/installed-gui
+	@exec $(BIN)/serial-tango demo --gui
+
+test: .venv/installed-test
+	$(BIN)/pytest -q -n $(WORKERS) --dist loadscope
+
+lint: .venv/installed-test
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+# Needs the Debian packages of .ci/install-packages. Each folder has a Tango system of its own.
+test-facility: .venv/installed-facility
+	$(BIN)/pytest -q tests/facility
+	$(BIN)/pytest -q tests/panels
+
+campaign: .venv/installed-test
+	$(BIN)/python -m benchmarks.campaign
+
+bench: .venv/installed-test .venv-fastcs/installed
+	FASTCS_PYTHON=$(CURDIR)/.venv-fastcs/bin/python $(BIN)/python -m benchmarks.bench $(ONLY)
+
+docs: .venv/installed-test
+	$(BIN)/python -m tests.reference
+
+screenshots: .venv/installed-facility
+	SCREENSHOTS=docs/images $(BIN)/pytest -q tests/panels
+
+# Moves every pin to the newest release that fits.
+pins:
+	$(PYTHON) -m venv --clear .venv-pins
+	.venv-pins/bin/python -m pip install --quiet '.[gui,test,test-facility]'
+	.venv-pins/bin/python -m pip freeze --exclude serial-tango > constraints.txt
+	rm -r .venv-pins
+
+.venv/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv
+	$(BIN)/python $(PIP) --editable .
+	@touch $@
+
+.venv/installed-gui: EXTRAS = gui
+.venv/installed-test: EXTRAS = test
+.venv/installed-facility: EXTRAS = gui,test,test-facility
+.venv/installed-%: .venv/installed
+	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'
+	@touch $@
+
+.venv-fastcs/installed: constraints.txt
+	$(PYTHON) -m venv .venv-fastcs
+	.venv-fastcs/bin/python $(PIP) 'fastcs[tango]==0.14.4'
+	@touch $@

@@ -1,0 +1,122 @@
+import getpass
+import os
+import socket
+import subprocess
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+import psutil
+import tango
+
+from device_servers.facility.sandbox import Sandbox
+from tests.support import wait_until
+
+DATABASE_SERVER = "/usr/lib/tango/DataBaseds"
+STARTER = "/usr/lib/tango/Starter"
+SCHEMA = "/usr/share/dbconfig-common/data/tango-db/install/mysql"
+MARIADB = "/usr/sbin/mariadbd"
+SER2NET = "/usr/sbin/ser2net"
+DEBIAN_PYTHON = "/usr/bin/python3"
+PARTS = (
+    DATABASE_SERVER,
+    STARTER,
+    SCHEMA,
+    MARIADB,
+    SER2NET,
+    "mariadb",
+    "systemd-analyze",
+    "/usr/lib/python3/dist-packages/tango",
+)
+EXECUTABLES = Path(sys.executable).parent
+HOST_NAME = socket.gethostname().partition(".")[0]
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def answers(name):
+    with suppress(tango.DevFailed):
+        return tango.DeviceProxy(name).ping() >= 0
+
+
+def listens(process, port):
+    return any(each.laddr.port == port for each in psutil.Process(process.pid).net_connections())
+
+
+class Site(Sandbox):
+    """A sandbox whose database is the C++ one."""
+
+    def run(self, *command, **environment):
+        with (self.folder / f"{Path(command[0]).name}.log").open("ab") as log:
+            process = subprocess.Popen(
+                [str(word) for word in command],
+                env=self.environment | environment,
+                cwd=self.folder,
+                stdin=subprocess.DEVNULL,
+                stdout=log,
+                stderr=log,
+            )
+        self._processes.append(process)
+        return process
+
+    def _start_database(self, port):
+        data, sql_socket, sql_port = self.folder / "data", self.folder / "sql", free_port()
+        common = "--no-defaults", f"--user={getpass.getuser()}", f"--datadir={data}"
+        subprocess.run(
+            ["mariadb-install-db", *common, "--skip-test-db"], check=True, capture_output=True
+        )
+        options = f"--socket={sql_socket}", "--bind-address=127.0.0.1", f"--port={sql_port}"
+        self.run(MARIADB, *common, *options)
+        wait_until(sql_socket.exists, 60)
+        statements = (
+            "CREATE DATABASE tango CHARACTER SET latin1;"
+            "CREATE USER tango@'127.0.0.1' IDENTIFIED BY 'tango';"
+            "GRANT ALL ON tango.* TO tango@'127.0.0.1'; USE tango;\n"
+        )
+        client = ["mariadb", "--no-defaults", "-S", sql_socket]
+        subprocess.run(client, input=statements.encode() + Path(SCHEMA).read_bytes(), check=True)
+        self.run(
+            DATABASE_SERVER,
+            *("2", "-ORBendPoint", f"giop:tcp:127.0.0.1:{port}"),
+            MYSQL_HOST=f"127.0.0.1:{sql_port}",
+            MYSQL_USER="tango",
+            MYSQL_PASSWORD="tango",
+            MYSQL_DATABASE="tango",
+        )
+
+        def is_up():
+            with suppress(tango.DevFailed):
+                return tango.Database("127.0.0.1", port).get_info()
+
+        wait_until(is_up, 60)
+
+    def start_starter(self):
+        name = f"tango/admin/{HOST_NAME}"
+        (self.folder / "ds.log").mkdir(exist_ok=True)
+        properties = {"StartDsPath": str(EXECUTABLES), "LogFileHome": str(self.folder)}
+        self.register(f"Starter/{HOST_NAME}", name, "Starter", properties)
+        process = self.run(STARTER, HOST_NAME, "-ORBendPoint", "giop:tcp:127.0.0.1:")
+        wait_until(lambda: answers(name), 60)
+        return process, tango.DeviceProxy(name)
+
+    def start_ser2net(self, pty, settings, *, rfc2217):
+        """Returns the process, and the value for Port."""
+        port = free_port()
+        file = self.folder / f"ser2net-{port}.yaml"
+        file.write_text(
+            "connection: &instrument\n"
+            f"  accepter: {'telnet(rfc2217),' * rfc2217}tcp,127.0.0.1,{port}\n"
+            f"  connector: serialdev,{os.path.realpath(pty)},{settings},local\n"
+            "  options:\n    chardelay: false\n"
+        )
+        process = self.run(SER2NET, "-n", "-u", "-c", file, "-P", f"{file}.pid")
+        wait_until(lambda: listens(process, port))
+        url = (
+            f"rfc2217://127.0.0.1:{port}?ign_set_control"
+            if rfc2217
+            else f"socket://127.0.0.1:{port}"
+        )
+        return process, url
