@@ -81,20 +81,22 @@ class Campaign:
         self._device = tango.DeviceProxy(subject.name)
         self._device.set_source(tango.DevSource.DEV)
         self._ever_true: dict[str, list[Any]] = {name: [] for name in self._profile.truths}
+        self._events = lab.enter_context(Events(subject.device, *self._profile.truths))
         self.tally = Tally()
 
     def run(self, exchanges: int, outages: list[tuple[Outage, float]]) -> Result:
         name = self._subject.class_name
         uncatchable = UNCATCHABLE.get(name, set())
         result = Result(name, self.tally)
-        with Events(self._subject.device, *self._profile.truths) as events:
-            self._disturb(exchanges // 10, set(Fault) - uncatchable)
-            before = self._resources()
-            self._disturb(exchanges, set(Fault) - uncatchable)
-            self._judge_events(events)
+        self._disturb(exchanges // 10, set(Fault) - uncatchable)
+        before = self._resources()
+        self._disturb(exchanges, set(Fault) - uncatchable)
+        self._judge_events(self._events)
+        counts = self.tally.calls, self.tally.refused
         for outage, length in outages:
             slowest = result.recovery.get(length, (0.0, ""))
             result.recovery[length] = max(slowest, (self._recover(outage, length), outage.value))
+        self.tally.calls, self.tally.refused = counts  # Errors in an outage go without saying.
         after = self._resources()
         result.growth = after[0] - before[0], after[1] - before[1], after[2] - before[2]
         if uncatchable and outages:

@@ -19,6 +19,7 @@ from protocols.errors import InstrumentError
 
 _PUSHED = (EventType.CHANGE_EVENT, EventType.ARCHIVE_EVENT)
 _POLL_LANDS_SECONDS = 0.003
+_FAST_POLL_MS = 1000
 _QUIET_STATES = (DevState.ON, DevState.OFF, DevState.RUNNING)
 _STORED_AS_INVALID = {float: float("nan"), int: 0, bool: False, str: ""}
 
@@ -81,7 +82,9 @@ class Publisher:
             stored = tango.TimedAttrData(value, quality, time_stamp=at)
             if has_set_value:  # One that Tango refuses here leaves the polling buffers locked.
                 stored.w_value = exposed.to_tango(sample.set_value)
-        if self._device.is_attribute_polled(name):
+        # Tango cuts our timestamp to a whole second. A fast poll soon stores the exact one.
+        period = self._device.get_attribute_poll_period(name)
+        if period and (always or not sample.has_value or period > _FAST_POLL_MS):
             # A poll stores its result after it has let go of the monitor. Ours must come later.
             if (wait := self.polled_at + _POLL_LANDS_SECONDS - time.monotonic()) > 0:
                 time.sleep(wait)

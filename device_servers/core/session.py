@@ -14,7 +14,7 @@ from device_servers.core.catalog import Catalog
 from device_servers.core.declarations import Exposed
 from device_servers.core.publisher import Publisher
 from device_servers.core.samples import Sample, held, is_changing, take_sample
-from device_servers.core.supervisor import Supervisor
+from device_servers.core.supervisor import READ_SECONDS, Supervisor
 from protocols.driver import Driver
 from protocols.errors import BadReplyError, LineBusyError, NoReplyError, OutcomeUnknownError
 from protocols.line import Call, Priority
@@ -25,6 +25,7 @@ T = TypeVar("T")
 CALL_SECONDS = 2.0
 """With a poll ahead of it, a call still ends inside the client's 3 s."""
 _FIRST_CONNECTION_SECONDS = 0.7
+_FIRST_POLL_SECONDS = 0.2
 _PASSING_FAULTS = (LineBusyError, NoReplyError, BadReplyError)
 
 
@@ -49,9 +50,9 @@ class Session:
         with self._reading as call:
             sample = take_sample(self.driver, exposed.parameter, last)
         if call.impatient:
+            if isinstance(sample.error, _PASSING_FAULTS) and self.driver.link.is_up:
+                sample = self._poll_again(exposed, last)
             self._publisher.polled_at = time.monotonic()
-            if isinstance(sample.error, _PASSING_FAULTS):
-                return self._defer(exposed, last, sample)
         self._publisher.keep(exposed, sample)
         return sample
 
@@ -69,16 +70,18 @@ class Session:
             self._publish_after(changed, None)
             return result
 
-    def _defer(self, exposed: Exposed, last: Sample | None, failed: Sample) -> Sample:
+    def _poll_again(self, exposed: Exposed, last: Sample | None) -> Sample:
         """A poll that waited for the line would hold the monitor, and so hold up clients.
 
-        It repeats the last sample, with that sample's time, and the supervisor publishes the
+        It repeats a recent sample, with that sample's time, and the supervisor publishes the
         new one, or the error, as soon as it has had its turn.
         """
-        if self.driver.link.is_up:
-            self.supervisor.read_soon([exposed], always_push=False)
-            return held(self.driver, exposed.parameter, last) or last or failed
-        return failed
+        period = self._device.get_attribute_poll_period(exposed.attr_name) / 1000
+        self.supervisor.read_soon([exposed], always_push=False)
+        if last is not None and time.time() - last.time < period + READ_SECONDS:
+            return held(self.driver, exposed.parameter, last) or last
+        with Call(self.driver.timeout + _FIRST_POLL_SECONDS):
+            return take_sample(self.driver, exposed.parameter, None)
 
     def _publish_after(self, changed: Iterable[Exposed], error: Exception | None) -> None:
         positions = self._catalog.of_kind(Kind.POSITION)

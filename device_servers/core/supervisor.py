@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import tango
@@ -23,10 +23,11 @@ from protocols.line import Call, Priority
 from protocols.motor import Motor
 from protocols.parameter import Kind
 
-_READ_SECONDS = 4.0
+READ_SECONDS = 4.0
 _PAUSE_AFTER_ERROR = 0.1
 _LIMIT_CHECK_SECONDS = 1.0
 _JOIN_SECONDS = 0.3
+_MOST_OUTDATED = 2
 
 
 class Supervisor:
@@ -43,6 +44,7 @@ class Supervisor:
         self._backlog: dict[str, bool] = {}
         """Attributes to read soon, and whether to push them even if unchanged."""
         self._is_reading = False
+        self._outdated = 0
         self._shown: Health | None = None
         self._shown_outage = ""
         self._check_due = self._limits_due = 0.0
@@ -119,7 +121,7 @@ class Supervisor:
                 self._show_outage(cause)
             if (wait := self._driver.link.seconds_until_retry()) > 0:
                 return min(wait, 0.5)
-        with suppress(Exception), Call(2 * _READ_SECONDS, Priority.BACKGROUND):
+        with suppress(Exception), Call(2 * READ_SECONDS, Priority.BACKGROUND):
             self._driver.connect()  # The link keeps the cause of a failure.
         self.has_tried.set()
         self._check_due = 0.0
@@ -148,7 +150,7 @@ class Supervisor:
                 name = next(iter(self._backlog))
                 always_push, self._is_reading = self._backlog.pop(name), True
             try:
-                with Call(_READ_SECONDS, Priority.BACKGROUND):
+                with Call(READ_SECONDS, Priority.BACKGROUND):
                     self._refresh([self._catalog.attributes[name]], always_push=always_push)
             finally:
                 self._is_reading = False
@@ -156,12 +158,20 @@ class Supervisor:
         return min(self._check_due, self._limits_due) - time.monotonic()
 
     def _check(self) -> None:
-        actions = self.actions
-        with Call(2 * _READ_SECONDS, Priority.BACKGROUND):
-            health = self._driver.check()
-            if health != self._shown and not self._change_to(health, actions):
-                return
-        self._check_due = time.monotonic() + self._driver.check_period
+        # A client that never pauses would outdate every attempt, so then it has to wait for one.
+        is_starved = self._outdated >= _MOST_OUTDATED
+        seconds = self._driver.timeout + 0.5 if is_starved else 2 * READ_SECONDS
+        with self.gate.entered() if is_starved else nullcontext():
+            actions, outdated, self._outdated = self.actions, self._outdated, 0
+            with Call(seconds, Priority.BACKGROUND):
+                health = self._driver.check()
+                is_shown = health == self._shown or self._change_to(health, actions)
+        if is_shown:
+            self._check_due = time.monotonic() + self._driver.check_period
+        elif actions != self.actions:
+            self._outdated = outdated + 1
+        else:
+            self._wake.wait(_PAUSE_AFTER_ERROR)
         if actions != self.actions:
             self._check_due = 0.0
 

@@ -19,7 +19,7 @@ class Priority(IntEnum):
 class Call:
     """A context for one thread. Within it each register is read at most once.
 
-    An `impatient` call neither waits for the line nor retries.
+    An `impatient` call neither queues for the line nor retries.
     """
 
     def __init__(

@@ -34,6 +34,8 @@ T = TypeVar("T")
 LATE_REPLY_TIMEOUTS = 2.25
 """After a failure nothing is sent until this many timeouts after the failed request."""
 
+_SHORT_WAIT_SECONDS = 0.1
+
 
 class Link:
     """`resync` runs before the first exchange and after each failed one. `on_stray` gets
@@ -257,7 +259,9 @@ class Link:
             line = self.line
             if line is None:
                 raise NotConnectedError("The driver is closed.")
-            patience = 0.0 if call.impatient else call.remaining - self.settings.timeout
+            patience = call.remaining - self.settings.timeout
+            if call.impatient:  # On a line of its own, the wait is one exchange.
+                patience = min(patience, 0.0 if self.is_shared else _SHORT_WAIT_SECONDS)
             too_slow = call.impatient and quiet and not self._in_sync
             if patience < 0 or too_slow or not line.arbiter.acquire(call.priority, patience):
                 break

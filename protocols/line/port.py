@@ -23,6 +23,7 @@ else:
     _PORT_ERRORS = (OSError, ValueError, termios.error)
 
 _CHUNK = 4096
+_SELECT_LIMIT = 1024
 _CONNECT_SECONDS = 1.0
 _WRITE_SECONDS = 0.2
 
@@ -111,7 +112,12 @@ class _PosixPort(_PySerialPort):
         self._poll.register(self._descriptor, select.POLLIN)
 
     def _read(self, seconds: float) -> bytes:
-        if not self._poll.poll(seconds * 1000):
+        # poll() rounds up to a whole millisecond; select() does not, but takes low numbers only.
+        if self._descriptor < _SELECT_LIMIT:
+            is_ready = bool(select.select([self._descriptor], [], [], seconds)[0])
+        else:
+            is_ready = bool(self._poll.poll(seconds * 1000))
+        if not is_ready:
             return b""
         data = os.read(self._descriptor, _CHUNK)
         if not data:

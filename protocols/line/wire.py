@@ -105,7 +105,8 @@ class Wire:
         reply = bytes(self._received)
         if self._consumed == len(reply) and reply == self.last_reply():
             return b""
-        extra = self.listen(3 * self._settings.byte_seconds if seconds is None else seconds)
+        silence = 3 * self._settings.byte_seconds if seconds is None else seconds
+        extra = self.listen(self._last_byte_at + silence - time.monotonic())
         if not extra:
             if len(self._last_replies) >= _REMEMBERED_REPLIES:
                 self._last_replies.clear()

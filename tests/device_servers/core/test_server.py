@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import tango
 from tango import DevState
@@ -53,6 +54,18 @@ def test_a_value_outside_an_operators_limits_is_still_served(lab):
     assert (zoom.ZoomTime, zoom.Temperature) == (9, subject.truth())
     zoom.ZoomTime = 3
     assert zoom.ZoomTime == 3
+
+
+def test_a_client_that_never_pauses_cannot_hold_the_state_back(lab):
+    subject = Subject.started(lab, "FeturaZoom")
+    zoom = subject.device
+    zoom.ZoomPosition = 200
+    deadline = time.monotonic() + 20
+    while zoom.state() != DevState.ON:
+        assert time.monotonic() < deadline
+        with fails_with("OUT_OF_RANGE"):
+            zoom.Magnification = 99
+    assert zoom.ZoomPosition == 200
 
 
 def test_restart_server_keeps_working(lab):

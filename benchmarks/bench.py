@@ -1,0 +1,42 @@
+"""Every speed and memory target, in one run: `python -m benchmarks.bench [NAME...]`."""
+
+import compileall
+import os
+import platform
+import sys
+
+from benchmarks import reads, scale, streams
+from benchmarks.rigs import private_tango
+
+MEASUREMENTS = {
+    each.__name__: each
+    for each in (
+        reads.fresh_reads,
+        reads.polled_read,
+        reads.shared_registers,
+        streams.full_bus,
+        streams.burst,
+        streams.end_of_move,
+        scale.many_devices,
+        scale.dead_neighbour,
+        reads.server_start,
+    )
+}
+
+
+def main() -> None:
+    if unknown := set(sys.argv[1:]) - MEASUREMENTS.keys():
+        sys.exit(f"Unknown: {', '.join(unknown)}. Known: {', '.join(MEASUREMENTS)}.")
+    for package in ("protocols", "device_servers"):  # As installing them does.
+        compileall.compile_dir(package, quiet=1)
+    print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print("| Work | Target | Measured | |\n| --- | --- | --- | --- |")
+    with private_tango() as sandbox:
+        for name in sys.argv[1:] or MEASUREMENTS:
+            for row in MEASUREMENTS[name](sandbox):
+                verdict = "met" if row.is_met else "**missed**"
+                print(f"| {row.work} | {row.target} | {row.measured} | {verdict} |", flush=True)
+
+
+if __name__ == "__main__":
+    main()
