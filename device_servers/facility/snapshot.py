@@ -11,7 +11,7 @@ from device_servers.facility import toml_file
 from device_servers.facility.errors import FacilityError, known_name
 
 FORMAT = 1
-SECTIONS = {"calibration": "CALIBRATION", "settings": "SETTING", "link": "LINK"}
+SECTIONS = {"settings": "SETTING", "calibration": "CALIBRATION", "link": "LINK"}
 """Section to kind, in the order of restoring: a link setting may cut the rest off."""
 _HEAD = ("format", "class", "device", "saved", "identity")
 

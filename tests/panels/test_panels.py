@@ -15,6 +15,7 @@ from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Outage
 from tests.support import wait_until
 from tests.support.commands import background
+from tests.support.examples import hot_plate
 from tests.support.subject import every_class
 
 from PyQt5.QtTest import QTest  # isort: skip
@@ -119,7 +120,7 @@ def test_every_tab_fills_and_browsing_sends_nothing(demo, screen, open_panel, cl
     for index in reversed(range(tabs.count())):
         tabs.setCurrentIndex(index)
         screen.wait_until(lambda: not empty(), explain=empty)
-        screen.photograph(panel, class_name + f"-{tabs.tabText(index)}" * bool(index))
+    screen.photograph(panel, class_name)
     assert np.isfinite(panel.findChild(Trend).curve.yData).any()
     assert len(simulator.actions) == actions
 
@@ -175,6 +176,16 @@ def test_dangerous_commands_ask_first(demo, screen, open_panel, answers, class_n
     screen.wait_for_text(panel.findChild(Sender), f"{button.text()}: done")
     assert len(answers.asked) == 2
     screen.wait_until(lambda: len(simulator.actions) == actions + 1)
+
+
+def test_a_sixth_instrument_gets_a_panel_for_free(demo, screen, tmp_path):
+    with hot_plate(demo.sandbox, tmp_path) as (name, heater):
+        panel = InstrumentPanel(name)
+        panel.show()
+        enter(screen, panel, "Setpoint", "23")
+        screen.wait_for_text(screen.find(panel, "Temperature"), "23.0")
+        panel.hide()
+    assert list(heater.actions) == [("setpoint", 230)]
 
 
 def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, open_panel):
