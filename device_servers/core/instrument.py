@@ -75,17 +75,18 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
             self.on_driver_made()
             self._session.supervisor.start()
         util = tango.Util.instance()
-        if not util.is_svr_starting() and not util.is_device_restarting(self.get_name()):
+        if util.is_svr_starting():
+            with suppress(tango.DevFailed):  # Then the next start applies them.
+                polling.apply_defaults(self, self.catalog(), self.PollingDefaultsApplied or ())
+        elif not util.is_device_restarting(self.get_name()):
             self._announce_init()
 
     def on_driver_made(self) -> None:
         """For a subclass: runs at each Init, before the driver connects."""
 
     def server_init_hook(self) -> None:
-        applied = list(self.PollingDefaultsApplied or ())
-        with suppress(tango.DevFailed):  # Then the next start applies them.
-            if (marker := polling.apply_defaults(self, self.catalog(), applied)) != applied:
-                store_properties(self.get_name(), {polling.DEFAULTS_APPLIED: marker})
+        if self._session is None:
+            self._publisher.announce()  # Logs the fault, as no supervisor will.
 
     def delete_device(self) -> None:
         session, self._session = self._session, None

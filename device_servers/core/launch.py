@@ -9,6 +9,8 @@ from tango.server import run
 from device_servers.core import polling
 from device_servers.core.failures import describe
 
+_THREADS_WITHOUT_DATABASE = 1024
+
 
 def serve(executable: str, classes: Sequence[type], arguments: list[str] | None = None) -> None:
     """Serve `classes` until told to stop. `arguments` are Tango's: the instance, then options."""
@@ -20,7 +22,7 @@ def serve(executable: str, classes: Sequence[type], arguments: list[str] | None 
         polling.unshare_threads(f"{executable}/{arguments[0]}")
     try:
         util = tango.Util.init([executable, *arguments])
-        util.set_polling_threads_pool_size(polling.POOL_SIZE)
+        util.set_polling_threads_pool_size(_THREADS_WITHOUT_DATABASE)
         run(tuple(classes), util=util, raises=True)
     except (tango.DevFailed, RuntimeError) as error:
         cause = describe(error) if isinstance(error, tango.DevFailed) else error

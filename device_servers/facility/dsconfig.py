@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from device_servers.core.polling import DEFAULTS_APPLIED
+from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
 from device_servers.facility.lab import Device, Lab
 
 
@@ -21,7 +21,7 @@ def _entry(device: Device) -> dict[str, Any]:
     if device.polling:
         properties[DEFAULTS_APPLIED] = list(device.polling)
     if polled := [t for name, ms in device.polling.items() if ms for t in (name.lower(), str(ms))]:
-        properties["polled_attr"] = polled
+        properties[POLLED] = polled
     attributes = {
         name: {key: [value] for key, value in values.items()}
         for name, values in device.attributes.items()

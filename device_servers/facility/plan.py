@@ -7,14 +7,12 @@ from typing import Any, NamedTuple
 
 import tango
 
-from device_servers.core.polling import DEFAULTS_APPLIED
+from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
 from device_servers.facility import thresholds
 from device_servers.facility.database import running, tango_errors
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.lab import Device, Lab, Server
 from device_servers.facility.line_load import load_warnings
-
-_POLLED = "polled_attr"
 
 
 class Change(NamedTuple):
@@ -167,12 +165,12 @@ class _Planner:
             self._change(device.name, f"{name}: {text}", put, device.name, lines)
 
     def _stored_polling(self, device: str) -> tuple[dict[str, int], list[str]]:
-        stored = self._database.get_device_property(device, [_POLLED, DEFAULTS_APPLIED])
-        flat = list(stored[_POLLED])
+        stored = self._database.get_device_property(device, [POLLED, DEFAULTS_APPLIED])
+        flat = list(stored[POLLED])
         try:
             periods = {n.lower(): int(ms) for n, ms in zip(flat[::2], flat[1::2], strict=True)}
         except ValueError:
-            raise FacilityError(f"{device}: its property {_POLLED} is malformed.") from None
+            raise FacilityError(f"{device}: its property {POLLED} is malformed.") from None
         return periods, list(stored[DEFAULTS_APPLIED])
 
     def _store_polling(self, device: str, attribute: str, period: int) -> None:
@@ -180,10 +178,10 @@ class _Planner:
         periods[attribute.lower()] = period
         properties = {DEFAULTS_APPLIED: list(dict.fromkeys([*applied, attribute]))}
         if flat := [text for name, ms in periods.items() if ms for text in (name, str(ms))]:
-            properties[_POLLED] = flat
+            properties[POLLED] = flat
         self._database.put_device_property(device, properties)
         if not flat:
-            self._database.delete_device_property(device, [_POLLED])
+            self._database.delete_device_property(device, [POLLED])
 
     def _list_on_host(self, admin_device: str, host: str) -> None:
         """Starter knows only the servers that were last exported from its host."""

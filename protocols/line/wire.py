@@ -121,6 +121,10 @@ class Wire:
     def listen(self, seconds: float) -> bytes:
         """Whatever is unread or arrives within `seconds`; silence is no error."""
         if self._consumed == len(self._received):
+            if self._consumed > _MOST_BYTES:  # A flood; its start is enough for an error's text.
+                self.flush_trace()
+                del self._received[_MOST_BYTES:]
+                self._consumed = self._traced = _MOST_BYTES
             self._receive(seconds)
         return self._take()
 

@@ -68,8 +68,10 @@ def test_a_client_that_never_pauses_cannot_hold_the_state_back(lab):
     assert zoom.ZoomPosition == 200
 
 
-def test_restart_server_keeps_working(lab):
+def test_restart_server_takes_up_a_new_device(lab, sandbox):
     subject = Subject.started(lab, "FeturaZoom")
+    port = lab.host(subject.profile.simulator()).url
+    sandbox.register(lab.server, "added/zoom/1", "FeturaZoom", {"Port": port})
     syncs = subject.simulator.requests["sync"]
     tango.DeviceProxy(subject.device.adm_name()).RestartServer()
     wait_until(lambda: subject.simulator.requests["sync"] > syncs)
@@ -82,6 +84,11 @@ def test_restart_server_keeps_working(lab):
 
     wait_until(is_back)
     assert fresh(subject.device, "Temperature").value == subject.truth()
+    added = tango.DeviceProxy("added/zoom/1")
+    wait_for_state(added, "ON")
+    wait_until(lambda: added.is_attribute_polled("ZoomPosition") and added.polling_status())
+    stored = lab.database.get_device_property(added.adm_name(), "polling_threads_pool_conf")
+    assert sorted(stored["polling_threads_pool_conf"]) == ["added/zoom/1", subject.name]
 
 
 def test_state_may_be_polled(lab):
