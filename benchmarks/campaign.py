@@ -109,7 +109,7 @@ class Campaign:
         faults.kinds = [kind for kind in Fault if kind in kinds]
         exchanges_before = self._device.Exchanges - tally.exchanges
         faults_before = faults.injected.total() - tally.faults
-        while tally.exchanges < exchanges:
+        while tally.exchanges < exchanges or tally.faults < FAULTED_SHARE * tally.exchanges:
             # An exchange may be several messages, so the rate is steered to the share wanted.
             is_behind = tally.faults < FAULTED_SHARE * tally.exchanges
             faults.rate = FAULTED_SHARE * (1.5 if is_behind else 0.1)
