@@ -22,7 +22,7 @@ def panel(
         open_database()
     from device_servers.panels.application import run  # Qt is an optional extra.
 
-    raise typer.Exit(run(devices or []))
+    run(devices or [])
 
 
 def require_gui() -> None:

@@ -9,9 +9,21 @@ from taurus.external.qt import Qt
 from taurus.qt.qtgui.application import TaurusApplication
 
 from device_servers.facility.demo import running_demo
+from device_servers.panels.application import exit_now
 from tests.support import wait_until
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
+_STATUS = pytest.StashKey[int]()
+
+
+def pytest_sessionfinish(session, exitstatus):
+    session.config.stash[_STATUS] = int(exitstatus)
+
+
+@pytest.hookimpl(trylast=True)
+def pytest_unconfigure(config):
+    if _STATUS in config.stash:
+        exit_now(config.stash[_STATUS])
 
 
 class Screen:
