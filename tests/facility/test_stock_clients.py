@@ -3,6 +3,7 @@
 import asyncio
 import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -97,10 +98,20 @@ def door(module_lab, site):
         process = site.run(EXECUTABLES / executable, "s", TMPDIR=str(site.folder))
         module_lab.callback(site.stop, process)
         wait_until(lambda: answers(device), 60)  # noqa: B023
-    door = tango.DeviceProxy("sardana/door/1")
-    wait_for_state(door, "ON", 60)
-    wait_for_state(tango.DeviceProxy("sardana/macros/1"), "ON", 60)
-    return door
+        wait_for_state(tango.DeviceProxy(device), "ON", 60)
+    wait_until_known("TangoAttrMotorController")
+    return tango.DeviceProxy("sardana/door/1")
+
+
+def wait_until_known(element):
+    """The macro server learns of the pool's elements by events, a little later."""
+    macros = tango.DeviceProxy("sardana/macros/1")
+
+    def is_known():
+        with suppress(tango.DevFailed):  # It refuses the read while it starts.
+            return f'"{element}"'.encode() in bytes(macros.Elements[1])
+
+    wait_until(is_known, 60)
 
 
 def run_macro(door, line):
@@ -114,6 +125,9 @@ def run_macro(door, line):
         wait_until(has_ended, 60, lambda: (line, events.values("MacroStatus")))
     assert not door.Error, line
     wait_for_state(door, "ON")
+    macro, *arguments = line.split()
+    if macro.startswith("def"):
+        wait_until_known(arguments[1 if macro == "defctrl" else 0])
 
 
 @pytest.mark.timeout(300)

@@ -27,7 +27,9 @@ TREND_POINTS = 40 if os.environ.get("SCREENSHOTS") else 3
 def overview(demo, screen):
     window = Overview()
     window.show()
-    return window
+    yield window
+    for each in (window, *window.panels.values()):
+        each.close()
 
 
 @pytest.fixture
