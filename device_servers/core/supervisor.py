@@ -28,6 +28,7 @@ _PAUSE_AFTER_ERROR = 0.1
 _LIMIT_CHECK_SECONDS = 1.0
 _JOIN_SECONDS = 0.3
 _MOST_OUTDATED = 2
+_BLIND_SECONDS = 5.0
 
 
 class Supervisor:
@@ -47,7 +48,7 @@ class Supervisor:
         self._outdated = 0
         self._shown: Health | None = None
         self._shown_outage = ""
-        self._check_due = self._limits_due = 0.0
+        self._check_due = self._checked_at = self._limits_due = 0.0
         self._wake = threading.Event()
         self._thread = threading.Thread(target=self._run, name=device.get_name(), daemon=True)
         driver.auto_connect = False
@@ -98,20 +99,28 @@ class Supervisor:
                     pause = self._follow() if self._driver.link.is_up else self._reconnect()
                 except DeviceGoneError:
                     raise
-                except LinkError:
-                    pause = 0.01
+                except LinkError as error:
+                    pause = self._note_failed_check(error)
                 except Exception as error:
                     self._report(error)
                     pause = _PAUSE_AFTER_ERROR
                 if pause > 0:
                     self._wake.wait(pause)
 
+    def _note_failed_check(self, error: LinkError) -> float:
+        """The link can stay up though no check succeeds, and then the last state must not stand."""
+        if time.monotonic() - self._checked_at < _BLIND_SECONDS or not self._driver.link.is_up:
+            return 0.01
+        self._report(error)
+        return _PAUSE_AFTER_ERROR
+
     def _report(self, error: Exception) -> None:
         """Tango's errors, such as a monitor held too long, pass; others mean that we are blind."""
         with suppress(tango.DevFailed), self.gate.entered():
             self._publisher.log_error(error)
             if not isinstance(error, tango.DevFailed):
-                self._show(Health(Condition.FAULT, describe(error)))
+                text = f"The instrument's state cannot be read. {describe(error)}"
+                self._show(Health(Condition.FAULT, text))
 
     def _reconnect(self) -> float:
         if self.has_tried.is_set():
@@ -124,7 +133,9 @@ class Supervisor:
         with suppress(Exception), Call(2 * READ_SECONDS, Priority.BACKGROUND):
             self._driver.connect()  # The link keeps the cause of a failure.
         self.has_tried.set()
-        self._check_due = 0.0
+        if self._driver.link.is_up:  # From here on values are published, so an outage is news.
+            self._shown_outage = ""
+        self._check_due, self._checked_at = 0.0, time.monotonic()
         return 0.0
 
     def _show_outage(self, cause: InstrumentError) -> None:
@@ -165,6 +176,7 @@ class Supervisor:
             actions, outdated, self._outdated = self.actions, self._outdated, 0
             with Call(seconds, Priority.BACKGROUND):
                 health = self._driver.check()
+                self._checked_at = time.monotonic()
                 is_shown = health == self._shown or self._change_to(health, actions)
         if is_shown:
             self._check_due = time.monotonic() + self._driver.check_period
@@ -257,5 +269,5 @@ class Supervisor:
         return self._catalog.of_kind(Kind.READING, Kind.POSITION)
 
     def _show(self, health: Health) -> None:
-        self._shown, self._shown_outage = health, ""
+        self._shown = health
         self._publisher.show(DevState.names[health.condition.name], health.text)
