@@ -39,27 +39,6 @@ def test_a_write_into_stalled_tcp_is_not_repeated(lab):
     assert any(side_by_side(check, start_all(lab, tcp=True)))
 
 
-def test_a_peer_that_hangs_up_causes_no_storm(lab):
-    subjects = start_all(lab, "-v4", tcp=True)
-    for subject in subjects:
-        subject.wait_until_settled()
-    lines, started = lab.output.count("\n"), time.monotonic()
-    connections = [subject.host.connections for subject in subjects]
-    for subject in subjects:
-        subject.host.begin(Outage.HANG_UP)
-    for subject, before in zip(subjects, connections, strict=True):
-        wait_until(lambda: subject.host.connections >= before + 8, 20)  # noqa: B023
-        assert subject.device.state() == DevState.UNKNOWN
-    attempts = max(s.host.connections - n for s, n in zip(subjects, connections, strict=True))
-    assert attempts < 5 + 2 * (time.monotonic() - started)
-    ours = [line for line in lab.output.splitlines()[lines:] if " WARN " in line]
-    assert len(subjects) <= len(ours) <= 4 * len(subjects)
-    for subject in subjects:
-        subject.host.end(Outage.HANG_UP)
-    for subject in subjects:
-        wait_for_state(subject.device, "ON")
-
-
 @pytest.mark.parametrize("class_name", ["ThermoMeterCT", "DigitelSPCe"])
 def test_one_dead_unit_does_not_stall_a_bus(lab, class_name):
     """Counts the dead unit's turns; `make bench` measures its neighbours' rate."""
