@@ -18,7 +18,7 @@ def test_a_peer_that_hangs_up_causes_no_storm(lab):
     for subject in subjects:
         subject.wait_until_settled()
     lines, started = lab.output.count("\n"), time.monotonic()
-    cpu_before = sum(server.cpu_times()[:2])
+    server.cpu_percent()  # The next call measures from here.
     connections = {subject.host: subject.host.connections for subject in subjects}
 
     def attempts():
@@ -27,11 +27,10 @@ def test_a_peer_that_hangs_up_causes_no_storm(lab):
     for host in connections:
         host.begin(Outage.HANG_UP)
     wait_until(lambda: min(attempts()) >= ATTEMPTS_IN_A_MINUTE, 90, attempts)
-    seconds = time.monotonic() - started
-    assert max(attempts()) < seconds
-    assert sum(server.cpu_times()[:2]) - cpu_before < 0.1 * seconds
+    assert max(attempts()) < time.monotonic() - started
+    assert server.cpu_percent() < 10
     ours = [line for line in lab.output.splitlines()[lines:] if " WARN " in line]
-    assert len(subjects) <= len(ours) <= 6 * len(subjects)
+    assert len(subjects) <= len(ours) <= 4 * len(subjects)
     for subject in subjects:
         assert subject.device.state() == DevState.UNKNOWN
         subject.host.end(Outage.HANG_UP)
