@@ -5,6 +5,7 @@ from hypothesis import settings
 
 from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from tests.support.lab import Lab
+from tests.support.lines import forget_idle_lines
 
 # No test may reach a facility's database, or listen beyond loopback.
 os.environ["TANGO_HOST"] = "127.0.0.1:1"
@@ -12,6 +13,11 @@ os.environ["ORBendPoint"] = LOOPBACK_ENDPOINT  # noqa: SIM112
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def fresh_lines():
+    forget_idle_lines()
 
 
 @pytest.fixture(scope="session")

@@ -4,6 +4,7 @@ from contextlib import contextmanager
 
 from protocols.simulation import Host, Simulator
 from tests.support.clients import wait_until
+from tests.support.lines import forget_idle_lines
 
 
 def _as_bytes(data):
@@ -33,10 +34,11 @@ class Script(Simulator):
 
 
 @contextmanager
-def transcript(*rows):
+def transcript(*rows, tcp_port=0):
     """Yield a script with a `url`. Fails unless the driver sends exactly its requests."""
+    forget_idle_lines()
     script = Script(rows)
-    with Host(script, tcp_port=0) as host:
+    with Host(script, tcp_port=tcp_port) as host:
         script.url = host.url
 
         def progress():

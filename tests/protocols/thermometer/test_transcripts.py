@@ -1,10 +1,11 @@
 """The driver against byte strings of the manual. Where it has none, the data is made up."""
 
 from contextlib import contextmanager
+from urllib.parse import urlsplit
 
 import pytest
 
-from protocols.errors import InvalidValueError, OutcomeUnknownError, RejectedError
+from protocols.errors import InvalidValueError, NoReplyError, OutcomeUnknownError, RejectedError
 from protocols.simulation import Host
 from protocols.thermometer import (
     AlarmSource,
@@ -219,6 +220,28 @@ def test_releasing_the_outputs_may_go_unanswered(answer):
 def test_a_reply_of_the_wrong_length_is_asked_again_after_a_filler(damaged):
     with meter_that_answers(("01", damaged), FILLER, ("01", "04 D3")) as meter:
         assert (meter.object_temperature, meter.retries) == (23.5, 1)
+
+
+def fail_to_connect(url):
+    with pytest.raises(NoReplyError), ThermoMeter(url, timeout=0.3):
+        pass
+
+
+def test_the_next_driver_on_a_port_sends_the_filler_that_the_last_one_owed():
+    with transcript(("45", ""), FILLER, *[("45", INFORMATION)] * 2) as script:
+        fail_to_connect(script.url)
+        with ThermoMeter(script.url, timeout=0.3) as meter:
+            assert meter.range_high == 975.0
+
+
+def test_a_transcript_owes_nothing_to_an_earlier_one_on_its_port():
+    with transcript(("45", "")) as earlier:
+        fail_to_connect(earlier.url)
+    with (
+        transcript(*[("45", INFORMATION)] * 2, tcp_port=urlsplit(earlier.url).port) as script,
+        ThermoMeter(script.url, timeout=0.3) as meter,
+    ):
+        assert meter.range_high == 975.0
 
 
 def test_a_stray_byte_does_not_make_up_for_a_lost_one(monkeypatch):
