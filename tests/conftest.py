@@ -1,3 +1,4 @@
+import gc
 import os
 
 import pytest
@@ -10,6 +11,10 @@ from tests.support.lines import forget_idle_lines
 # No test may reach a facility's database, or listen beyond loopback.
 os.environ["TANGO_HOST"] = "127.0.0.1:1"
 os.environ["ORBendPoint"] = LOOPBACK_ENDPOINT  # noqa: SIM112
+
+# The simulators are threads of this process, and a full collection stops them for longer than
+# an instrument's timeout. Young objects are still collected.
+gc.set_threshold(*gc.get_threshold()[:2], 2**30)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
