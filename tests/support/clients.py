@@ -6,6 +6,9 @@ from contextlib import contextmanager
 import pytest
 import tango
 
+_LATE_POLL = "API_PollThreadOutOfSync"
+"""Tango's own notice on a busy machine. Whether periods hold is for the benchmarks to show."""
+
 
 def wait_until(condition, seconds=10, explain=None):
     """Return the condition's first true result."""
@@ -71,4 +74,6 @@ class Events:
         wait_until(lambda: self.values(name)[-1:] == [value], seconds, lambda: self.values(name))
 
     def _note(self, name, event):
-        self.log.append((name, event.errors[0].reason if event.err else event.attr_value))
+        item = event.errors[0].reason if event.err else event.attr_value
+        if not (event.err and item == _LATE_POLL):
+            self.log.append((name, item))

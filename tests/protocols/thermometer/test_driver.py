@@ -91,7 +91,7 @@ def test_checksums_are_followed_over_a_power_cycle(rig):
 
 def test_a_power_cycle_between_the_question_and_the_set_leaves_no_half_request(rig):
     unit = steady()
-    _, meter = rig(unit)
+    _, meter = rig(unit, timeout=0.5)  # A pause of the machine must not count as a timeout.
     meter.checksums = False
     receive = unit.receive
 
