@@ -3,14 +3,11 @@
 import threading
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any
 
 import tango
 from taurus.external.qt import Qt
 
 from device_servers.core.failures import describe
-
-_REFRESH_MS = 2000
 
 
 class Job(Qt.QObject):  # type: ignore[misc]
@@ -38,17 +35,3 @@ class Job(Qt.QObject):  # type: ignore[misc]
                 )
             else:
                 self.done.emit(result)
-
-
-class Refresher(Qt.QObject):  # type: ignore[misc]
-    """Reads anew, while they can be seen, widgets whose attributes send no events by themselves."""
-
-    def __init__(self, parent: Any) -> None:
-        super().__init__(parent)
-        self.widgets: list[Any] = []
-        self._job = Job(self)
-        self.startTimer(_REFRESH_MS)
-
-    def timerEvent(self, _: Any) -> None:
-        models = [widget.getModelObj() for widget in self.widgets if widget.isVisible()]
-        self._job.start(lambda: [model.poll() for model in models if model is not None])

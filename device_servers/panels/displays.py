@@ -9,6 +9,8 @@ from taurus.qt.qtgui.base import TaurusBaseWidget
 
 from device_servers.core.failures import describe
 from device_servers.panels.metadata import Item
+from device_servers.panels.models import attach
+from protocols.errors import NotConnectedError
 
 _PLAIN, _GREY, _RED = ("black", "white"), ("#444", "#ddd"), ("white", "#c62828")
 _AMBER, _BLUE, _GREEN = ("black", "#ffb74d"), ("black", "#90caf9"), ("black", "#81c784")
@@ -16,6 +18,8 @@ _BY_QUALITY = {"ATTR_ALARM": _AMBER, "ATTR_WARNING": _AMBER, "ATTR_CHANGING": _B
 _BY_STATE = {"ON": _GREEN, "OFF": _PLAIN, "MOVING": _BLUE, "RUNNING": _BLUE, "ALARM": _AMBER}
 _UNITS = {"degC": "\N{DEGREE SIGN}C", "count": ""}
 _LONGEST_SEQUENCE = 12
+_CUT_OFF_REASONS = ("API_", NotConnectedError.reason)
+"""After these, asking again costs no time on the line."""
 NO_SERVER = "The device server does not answer. Check that it runs."
 
 
@@ -32,14 +36,22 @@ class Display(Qt.QLabel, TaurusBaseWidget):  # type: ignore[misc]
         self.setTextFormat(Qt.Qt.PlainText)
         self.setShowText(False)
         self.setAutoTooltip(False)
+        self.is_cut_off = False
+        """The value was lost with the link or the server, and its return can be missed."""
         self._paint("...", _GREY)
-        self.setModel(model)
+        attach(self, model)
 
     def handleEvent(self, source: Any, kind: Any, value: Any) -> None:
         if kind == TaurusEventType.Error:
-            self.show_error(value)
+            self.fail(value)
         elif kind != TaurusEventType.Config and value is not None:
+            self.is_cut_off = False
             self.show_value(value)
+
+    def fail(self, error: Any) -> None:
+        is_from_tango = isinstance(error, tango.DevFailed)
+        self.is_cut_off = not is_from_tango or error.args[0].reason.startswith(_CUT_OFF_REASONS)
+        self.show_error(error)
 
     def show_value(self, value: Any) -> None:
         raise NotImplementedError

@@ -5,11 +5,11 @@ from typing import Any
 
 from taurus.external.qt import Qt
 
-from device_servers.panels.background import Refresher
 from device_servers.panels.displays import Reading, State
 from device_servers.panels.loader import DeviceWidget
 from device_servers.panels.metadata import Metadata, our_devices
 from device_servers.panels.panel import InstrumentPanel
+from device_servers.panels.refresher import Refresher
 
 
 class Overview(Qt.QScrollArea):  # type: ignore[misc]
@@ -43,7 +43,7 @@ class Overview(Qt.QScrollArea):  # type: ignore[misc]
 class _Summary(DeviceWidget):
     def build(self, device: Metadata) -> None:
         state, row = State(device.model), Qt.QHBoxLayout()
-        Refresher(self).widgets.append(state)
+        Refresher(self, device.proxy).widgets.append(state)
         row.addWidget(state)
         if device.main:
             reading = Reading(device.main)

@@ -6,11 +6,11 @@ from typing import Any
 from taurus.external.qt import Qt
 
 from device_servers.panels import controls
-from device_servers.panels.background import Refresher
 from device_servers.panels.displays import Reading, State, Status
 from device_servers.panels.loader import DeviceWidget
 from device_servers.panels.metadata import Command, Item, Metadata
 from device_servers.panels.plots import Curve, Trend
+from device_servers.panels.refresher import Refresher
 
 _OPERATING_KINDS = ("READING", "POSITION", "CONTROL")
 _CHANGES_BY_ITSELF = ("READING", "POSITION", "DIAGNOSTIC")
@@ -27,12 +27,12 @@ class InstrumentPanel(DeviceWidget):
         self._device = device
         self.setWindowTitle(f"{device.proxy.dev_name()} - {device.title}")
         self._sender = controls.Sender()
-        self._refresher = Refresher(self)
+        self._refresher = Refresher(self, device.proxy)
         self._body = Qt.QWidget()
         self._trend = Trend(device.main) if device.main else None
 
         state, status = State(device.model), Status(device.model)
-        self._refresher.widgets += [state, status]  # Tango itself notices a dead server late.
+        self._refresher.widgets += [state, status]
         state.reachable.connect(self._set_reachable)
         self.layout().addLayout(_row(state, (status, 1)))
         self.layout().addWidget(self._body, 1)

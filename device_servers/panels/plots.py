@@ -12,6 +12,7 @@ from taurus_pyqtgraph import DateAxisItem
 
 from device_servers.panels.displays import magnitude, unit_of
 from device_servers.panels.metadata import Item
+from device_servers.panels.models import attach
 
 _TREND_POINTS = 7200
 _TREND_MS = 500
@@ -24,7 +25,7 @@ class _Latest(TaurusBaseComponent):  # type: ignore[misc]
     def __init__(self, item: Item) -> None:
         super().__init__(type(self).__name__)
         self.value: Any = None
-        self.setModel(item.model)
+        attach(self, item.model)
 
     def handleEvent(self, source: Any, kind: Any, value: Any) -> None:
         if kind == TaurusEventType.Error:

@@ -1,9 +1,13 @@
+import gc
 import os
 import signal
+import weakref
 
 import numpy as np
 import psutil
 import pytest
+import tango
+from taurus.core import TaurusEventType
 from taurus.external.qt import Qt
 
 from device_servers.facility.demo import SERVER
@@ -190,6 +194,34 @@ def test_a_sixth_instrument_gets_a_panel_for_free(demo, screen, tmp_path):
     assert list(heater.actions) == [("setpoint", 230)]
 
 
+def test_a_discarded_panel_leaves_nothing_that_unsubscribes_in_the_guis_thread(
+    demo, screen, tmp_path
+):
+    with hot_plate(demo.sandbox, tmp_path) as (name, _):
+        panel = InstrumentPanel(name)
+        attribute = weakref.ref(screen.find(panel, "Setpoint").getModelObj())
+        discarded = weakref.ref(panel)
+        del panel
+
+        def is_collected():
+            gc.collect()
+            return discarded() is None
+
+        screen.wait_until(is_collected)
+        gc.collect()
+        assert attribute() is not None
+
+
+def test_a_value_returns_though_the_event_that_brought_it_back_was_missed(screen, open_panel):
+    gain = screen.find(open_panel("HitachiKPF"), "Gain")
+    screen.wait_for_text(gain, "dB")
+    error = tango.DevError()
+    error.reason = "API_DeviceNotExported"
+    gain.handleEvent(None, TaurusEventType.Error, tango.DevFailed(error))
+    assert gain.text() == "no value"
+    screen.wait_for_text(gain, "dB")
+
+
 def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, open_panel):
     panel, host = open_panel("HitachiKPF"), demo.hosts["demo/camera/1"]
     state, status, gain = (
@@ -209,7 +241,7 @@ def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, open_panel):
     screen.longest_freeze = 0
     server.send_signal(signal.SIGSTOP)  # Every call to it now takes the client's whole 3 s.
     try:
-        screen.wait_until(lambda: state.text() == "NO SERVER", 60)
+        screen.wait_until(lambda: state.text() == "NO SERVER")
     finally:
         server.kill()
     assert not gain.isVisible()
