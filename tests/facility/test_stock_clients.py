@@ -1,10 +1,13 @@
 """Clients that know nothing of us."""
 
 import asyncio
+import json
 import subprocess
 import sys
 from contextlib import suppress
+from functools import partial
 from pathlib import Path
+from xml.etree import ElementTree
 
 import pytest
 import sardana_tango
@@ -114,15 +117,22 @@ def wait_until_known(element):
     wait_until(is_known, 60)
 
 
-def run_macro(door, line):
+@pytest.fixture
+def run_macro(door):
+    """One subscription for all macros: Tango can lose the events just after a new one."""
     with Events(door, "MacroStatus") as events:
+        yield partial(run_to_its_end, door, events)
 
-        def has_ended():
-            reports = [bytes(value[1]) for value in events.values("MacroStatus")[1:]]
-            return door.Error or any(b'"finish"' in report for report in reports)
 
-        door.RunMacro(line.split())
-        wait_until(has_ended, 60, lambda: (line, events.values("MacroStatus")))
+def run_to_its_end(door, events, line):
+    (started,) = door.RunMacro(line.split())
+    macro_id = ElementTree.fromstring(started).find("macro").get("id")
+
+    def has_ended():
+        reports = [r for _, data in events.values("MacroStatus") if data for r in json.loads(data)]
+        return door.Error or (macro_id, "finish") in [(str(r["id"]), r["state"]) for r in reports]
+
+    wait_until(has_ended, 60, lambda: (line, started, events.values("MacroStatus")[-3:]))
     assert not door.Error, line
     wait_for_state(door, "ON")
     macro, *arguments = line.split()
@@ -131,7 +141,7 @@ def run_macro(door, line):
 
 
 @pytest.mark.timeout(300)
-def test_sardana_records_each_point_at_its_final_position(subjects, door, site):
+def test_sardana_records_each_point_at_its_final_position(subjects, run_macro, site):
     zoom, pyrometer, capacitor, *_ = subjects
     for line in (
         "defctrl TangoAttrMotorController motors",
@@ -142,7 +152,7 @@ def test_sardana_records_each_point_at_its_final_position(subjects, door, site):
         "defelem temperature counters 1",
         "defelem timer timers 1",
     ):
-        run_macro(door, line)
+        run_macro(line)
     for alias, attribute in {
         "zoom": f"{zoom.name}/ZoomPosition",
         "capacitor": f"{capacitor.name}/Capacitance",
@@ -156,14 +166,14 @@ def test_sardana_records_each_point_at_its_final_position(subjects, door, site):
         "senv ActiveMntGrp group",
         f"senv ScanDir {site.folder}",
     ):
-        run_macro(door, line)
+        run_macro(line)
 
     for motor, points, tolerance in (
         ("zoom", [100, 400, 700, 1000], 0),
         ("capacitor", [200, 300, 400, 500], 0.3),
     ):
-        run_macro(door, f"senv ScanFile {motor}.dat")
-        run_macro(door, f"ascan {motor} {points[0]} {points[-1]} 3 0.1")
+        run_macro(f"senv ScanFile {motor}.dat")
+        run_macro(f"ascan {motor} {points[0]} {points[-1]} 3 0.1")
         lines = (site.folder / f"{motor}.dat").read_text().splitlines()
         columns = next(line for line in lines if line.startswith("#L")).split()[1:]
         rows = [
