@@ -89,6 +89,10 @@ class _Entry(_SentByRequest, TaurusValueLineEdit):  # type: ignore[misc]
         text, value = self._shown
         return value if self.text() == text else super().getValue()
 
+    def updateStyle(self) -> None:
+        if self._item.is_scalar:  # Taurus's check against the alarm limits fails on a list.
+            super().updateStyle()
+
     def keyPressEvent(self, event: Any) -> None:
         # Taurus ignores Enter on a value out of range; the operator should hear why.
         if event.key() in (Qt.Qt.Key_Return, Qt.Qt.Key_Enter):

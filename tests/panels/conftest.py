@@ -1,6 +1,7 @@
 """Panels against the demo. `make screenshots` keeps their pictures."""
 
 import os
+import sys
 import time
 from pathlib import Path
 
@@ -58,6 +59,16 @@ def screen():
     application = TaurusApplication([], cmd_line_parser=None)
     application.setFont(Qt.QFont("DejaVu Sans", 10))
     return Screen(application)
+
+
+@pytest.fixture(autouse=True)
+def no_error_in_a_slot(screen, monkeypatch):
+    """Qt only prints those."""
+    errors = []
+    monkeypatch.setattr(sys, "excepthook", lambda _, error, __: errors.append(error))
+    yield
+    if errors:
+        raise errors[0]
 
 
 @pytest.fixture(scope="session")

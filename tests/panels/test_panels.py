@@ -131,6 +131,13 @@ def test_every_tab_fills_and_browsing_sends_nothing(demo, screen, open_panel, cl
     assert len(simulator.actions) == actions
 
 
+def test_a_list_goes_through_a_widget(screen, open_panel):
+    panel = open_panel("ThermoMeterCT", "Expert")
+    enter(screen, panel, "MaterialEmissivities", "0.5 " * 7 + "0.25")
+    screen.wait_for_text(screen.find(panel, "MaterialEmissivities"), "0.500, 0.250")
+    screen.wait_for_text(panel.findChild(Sender), "done")
+
+
 def test_choices_and_switches_wait_for_their_button(demo, screen, open_panel):
     panel, lens = open_panel("FeturaZoom", "Expert"), simulator_of(demo, "FeturaZoom")
     screen.wait_for_text(panel.findChild(State), "ON")
@@ -214,12 +221,12 @@ def test_a_discarded_panel_leaves_nothing_that_unsubscribes_in_the_guis_thread(
 
 def test_a_value_returns_though_the_event_that_brought_it_back_was_missed(screen, open_panel):
     gain = screen.find(open_panel("HitachiKPF"), "Gain")
-    screen.wait_for_text(gain, "dB")
     error = tango.DevError()
     error.reason = "API_DeviceNotExported"
-    gain.handleEvent(None, TaurusEventType.Error, tango.DevFailed(error))
-    assert gain.text() == "no value"
-    screen.wait_for_text(gain, "dB")
+    for _ in range(3):  # The first may be undone by an event from opening the panel.
+        gain.handleEvent(None, TaurusEventType.Error, tango.DevFailed(error))
+        assert gain.text() == "no value"
+        screen.wait_for_text(gain, "dB")
 
 
 def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, open_panel):
