@@ -89,8 +89,18 @@ def test_starter_runs_the_example_for_an_old_client(lab, site, tmp_path):
         wait_until(lambda: not running.is_running() or running.status() == psutil.STATUS_ZOMBIE, 30)
         wait_until(lambda: server.lower() in map(str.lower, starter.DevGetStopServers(True)), 30)
 
+    def start():
+        """The Starter can list a server as stopped before it will start it again."""
+        try:
+            starter.DevStart(server)
+        except tango.DevFailed as error:
+            if error.args[0].reason != "ALREADY_RUNNING":
+                raise
+            return False
+        return True
+
     stop(server_process())
-    starter.DevStart(server)
+    wait_until(start, 30)
     running = server_process()
     for name in DEVICES.values():
         wait_for_state(tango.DeviceProxy(name), "ON")
