@@ -12,6 +12,7 @@ from device_servers.core.declarations import label_of
 from device_servers.panels.background import Job
 from device_servers.panels.displays import formatted, magnitude
 from device_servers.panels.metadata import Command, Item, Metadata
+from device_servers.panels.models import attach
 
 
 class Sender(Qt.QLabel):  # type: ignore[misc]
@@ -132,7 +133,7 @@ def writer(item: Item, device: Metadata, sender: Sender) -> tuple[Any, Any]:
 
     widget.send = send
     widget.setObjectName(f"{item.name} input")
-    widget.setModel(item.model)
+    attach(widget, item.model)
     return widget, _button("Set", f"{item.name} button", send)
 
 

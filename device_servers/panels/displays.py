@@ -10,7 +10,7 @@ from taurus.qt.qtgui.base import TaurusBaseWidget
 from device_servers.core.failures import describe
 from device_servers.panels.metadata import Item
 from device_servers.panels.models import attach
-from protocols.errors import NotConnectedError
+from protocols.errors import NotConnectedError, NotSupportedError
 
 _PLAIN, _GREY, _RED = ("black", "white"), ("#444", "#ddd"), ("white", "#c62828")
 _AMBER, _BLUE, _GREEN = ("black", "#ffb74d"), ("black", "#90caf9"), ("black", "#81c784")
@@ -19,7 +19,7 @@ _BY_STATE = {"ON": _GREEN, "OFF": _PLAIN, "MOVING": _BLUE, "RUNNING": _BLUE, "AL
 _UNITS = {"degC": "\N{DEGREE SIGN}C", "count": ""}
 _LONGEST_SEQUENCE = 12
 _CUT_OFF_REASONS = ("API_", NotConnectedError.reason)
-"""After these, asking again costs no time on the line."""
+"""Tango's own errors and a lost link. Asking again after any other would load the line."""
 NO_SERVER = "The device server does not answer. Check that it runs."
 
 
@@ -49,8 +49,8 @@ class Display(Qt.QLabel, TaurusBaseWidget):  # type: ignore[misc]
             self.show_value(value)
 
     def fail(self, error: Any) -> None:
-        is_from_tango = isinstance(error, tango.DevFailed)
-        self.is_cut_off = not is_from_tango or error.args[0].reason.startswith(_CUT_OFF_REASONS)
+        reason = _reason_of(error)
+        self.is_cut_off = reason is None or reason.startswith(_CUT_OFF_REASONS)
         self.show_error(error)
 
     def show_value(self, value: Any) -> None:
@@ -83,9 +83,9 @@ class Reading(Display):
             )
 
     def show_error(self, error: Any) -> None:
-        is_ours = isinstance(error, tango.DevFailed)
-        self.setToolTip(describe(error) if is_ours else str(error))
-        if is_ours and error.args[0].reason == "NOT_SUPPORTED":
+        reason = _reason_of(error)
+        self.setToolTip(str(error) if reason is None else describe(error))
+        if reason == NotSupportedError.reason:
             self._paint("not on this model", _GREY)
         else:
             self._paint("no value", _RED)
@@ -122,6 +122,10 @@ class Status(Display):
 
     def show_error(self, error: Any) -> None:
         self._paint(NO_SERVER, _RED)
+
+
+def _reason_of(error: Any) -> str | None:
+    return str(error.args[0].reason) if isinstance(error, tango.DevFailed) else None
 
 
 def unit_of(item: Item) -> str:
