@@ -14,6 +14,9 @@ from device_servers.facility.errors import FacilityError
 from device_servers.facility.lab import Device, Lab, Server
 from device_servers.facility.line_load import load_warnings
 
+_NO_ADDRESS = "nada"
+"""What a Tango database holds as the address of a device that has never run."""
+
 
 class Change(NamedTuple):
     subject: str
@@ -36,6 +39,8 @@ def make_plan(lab: Lab, database: tango.Database) -> Plan:
     planner = _Planner(database)
     with tango_errors("Cannot read the database"):
         periods = [(device, planner.add_device(device)) for device in lab.devices]
+        for name in dict.fromkeys(device.server for device in lab.devices):
+            planner.mend_export(name)
         for server in lab.servers:
             planner.add_server(server)
     if planner.refusals:
@@ -81,6 +86,13 @@ class _Planner:
             self.plan.follow_ups.append(f"Restart {device.server}.")
         return periods
 
+    def mend_export(self, server: str) -> None:
+        """A server cannot start while its admin device is exported without an address."""
+        found = _unless_missing(lambda: self._database.get_device_info(f"dserver/{server}"))
+        if found and found.exported and found.ior == _NO_ADDRESS:
+            text = "mark it as stopped, so that it can start"
+            self._change(server, text, self._database.unexport_server, server)
+
     def add_server(self, server: Server) -> None:
         # By the command: `get_server_info` fails on the blanks that stand for "unset".
         _, host, mode, level = map(
@@ -93,7 +105,7 @@ class _Planner:
             found = _unless_missing(lambda: self._database.get_device_info(admin_device))
             if not found or _short(found.host) != _short(server.host):
                 text = f"list it on {server.host}"
-                self._change(server.name, text, self._list_on_host, admin_device, server.host)
+                self._change(server.name, text, self._list_on_host, server.name, server.host)
         if (new[0].lower(), new[1]) != (old[0].lower(), old[1]):
             info = tango.DbServerInfo()
             info.name, info.host, info.level, info.mode = server.name, *new, int(new[1] > 0)
@@ -183,12 +195,13 @@ class _Planner:
         if not flat:
             self._database.delete_device_property(device, [POLLED])
 
-    def _list_on_host(self, admin_device: str, host: str) -> None:
+    def _list_on_host(self, server: str, host: str) -> None:
         """Starter knows only the servers that were last exported from its host."""
         info = tango.DbDevExportInfo()
-        info.name, info.host, info.ior, info.version, info.pid = admin_device, host, "nada", "0", 0
+        info.name, info.host = f"dserver/{server}", host
+        info.ior, info.version, info.pid = _NO_ADDRESS, "0", 0
         self._database.export_device(info)
-        self._database.unexport_device(admin_device)
+        self._database.unexport_server(server)  # pytango-db's `unexport_device` does nothing.
 
     def _is_running(self, server: str) -> bool:
         if server not in self._running_servers:

@@ -1,11 +1,14 @@
+import re
 import socket
 from pathlib import Path
 
 import pytest
+import tango
 
 from device_servers.facility.lab_file import read_lab
 from device_servers.facility.plan import make_plan
 from tests.profiles import profile_of
+from tests.support import wait_for_state
 from tests.support.commands import background, cli
 from tests.support.registration import check_register_through_a_server_life
 
@@ -26,6 +29,29 @@ def test_register_before_and_while_the_server_runs(lab, sandbox, tmp_path):
 
     host = lab.host(profile_of("ThermoMeterCT").simulator())
     check_register_through_a_server_life(tmp_path / "lab.toml", "life", host, start)
+
+
+@pytest.mark.parametrize("left_exported", [False, True])
+def test_a_server_with_a_starter_host_starts(lab, sandbox, tmp_path, left_exported):
+    name = f"hosted{left_exported:d}"
+    server, file = f"SerialInstruments/{name}", example_named(name, tmp_path)
+    zoom = lab.host(profile_of("FeturaZoom").simulator())
+    text = re.sub(r"\w+://moxa-3:", "/dev/serial-tango/", file.read_text())
+    text = text.replace("/dev/serial-tango/zoom", zoom.url)
+    file.write_text(text.replace("/dev/serial-tango", str(tmp_path)))
+    cli("register", file, "--write")
+    if left_exported:
+        info = tango.DbDevExportInfo()
+        info.name, info.host = f"dserver/{server}", "lab-control"
+        info.ior, info.version, info.pid = "nada", "0", 0
+        sandbox.database.export_device(info)
+        mended = cli("register", file, "--write")
+        assert mended == f"{server}: mark it as stopped, so that it can start\n1 change made.\n"
+    assert server in sandbox.database.get_host_server_list("lab-control").value_string
+    assert cli("register", file) == "Nothing to do.\n"
+    lab.callback(sandbox.stop, sandbox.start_server(server))
+    wait_for_state(tango.DeviceProxy(f"{name}/microscope/zoom"), "ON")
+    assert "stopped" not in cli("register", file)
 
 
 def test_a_run_cut_short_anywhere_is_completed_by_the_next(sandbox, tmp_path):
