@@ -8,6 +8,8 @@ from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from tests.support.lab import Lab
 from tests.support.lines import forget_idle_lines
 
+pytest_plugins = ["tests.support.crashes"]
+
 # No test may reach a facility's database, or listen beyond loopback.
 os.environ["TANGO_HOST"] = "127.0.0.1:1"
 os.environ["ORBendPoint"] = LOOPBACK_ENDPOINT  # noqa: SIM112

@@ -1,6 +1,6 @@
 """`serial-tango demo`."""
 
-import subprocess
+import signal
 import sys
 import threading
 from collections.abc import Callable
@@ -12,9 +12,11 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from device_servers.cli.common import stop_request
+from device_servers.cli.common import FAILED, stop_request
 from device_servers.cli.panel import require_gui
 from device_servers.facility.demo import Demo, Row, running_demo
+from device_servers.facility.errors import FacilityError
+from device_servers.facility.process import Process
 
 _COLOURS = {"ON": "green", "MOVING": "blue", "RUNNING": "cyan", "ALARM": "yellow", "FAULT": "red"}
 _WELCOME = """TANGO_HOST={host}
@@ -44,18 +46,34 @@ def demo(
     stop = stop_request()
     with running_demo(port) as running:
         typer.echo(_WELCOME.format(host=running.sandbox.tango_host, python=sys.executable))
+        services = list(running.sandbox.processes)
         if gui:
-            panels = running.sandbox.start(["-m", "device_servers.cli.main", "panel"], None)
-            threading.Thread(target=_stop_after, args=(panels, stop), daemon=True).start()
+            command = [sys.executable, "-m", "device_servers.cli.main", "panel"]
+            running.sandbox.launch("The panels' process", command, logged=False)
+        processes = list(running.sandbox.processes)
+        for process in processes:
+            threading.Thread(target=_stop_after, args=(process, stop), daemon=True).start()
         console = Console()
         if console.is_terminal:
             with Live(console=console, auto_refresh=False) as live:
                 _follow(running, stop, 0.5, lambda rows: live.update(_table(rows), refresh=True))
         else:
             _follow(running, stop, 5.0, _print_plain)
+        # Before the clean-up, which takes seconds when the database is gone.
+        if failed := [each for each in processes if _has_failed(each, each in services)]:
+            typer.echo("\n".join(each.report() for each in failed), err=True)
+            raise typer.Exit(FAILED)
+    if crashed := [each.report() for each in services if each.has_crashed()]:
+        raise FacilityError(*crashed)
 
 
-def _stop_after(process: "subprocess.Popen[bytes]", stop: threading.Event) -> None:
+def _has_failed(process: Process, is_service: bool) -> bool:
+    """The user may close the panels, but the database and the server have to stay."""
+    status = process.returncode
+    return status is not None and (is_service or status not in (0, -signal.SIGTERM))
+
+
+def _stop_after(process: Process, stop: threading.Event) -> None:
     process.wait()
     stop.set()
 

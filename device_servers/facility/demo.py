@@ -10,8 +10,10 @@ from typing import NamedTuple
 import tango
 
 from device_servers.facility.errors import FacilityError
+from device_servers.facility.process import Process
 from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from device_servers.registry import INSTRUMENTS, SERVER_FOR_ALL
+from protocols.line.url import is_remote
 from protocols.simulation import Host
 
 SERVER = f"{SERVER_FOR_ALL}/demo"
@@ -28,6 +30,7 @@ class Row(NamedTuple):
 @dataclass
 class Demo:
     sandbox: Sandbox
+    server: Process
     hosts: dict[str, Host]
     """By device name, as are `devices`."""
     devices: dict[str, tango.DeviceProxy]
@@ -58,15 +61,28 @@ def running_demo(port: int) -> Iterator[Demo]:
         os.environ["TANGO_HOST"] = sandbox.tango_host
         for entry in INSTRUMENTS.values():
             name = entry.demo_device
-            sandbox.register(SERVER, name, entry.name, {"Port": hosts[name].url})
-        sandbox.start_server(SERVER)
-        demo = Demo(sandbox, hosts, {name: sandbox.proxy(name) for name in hosts})
+            sandbox.register(SERVER, name, entry.name, {"Port": _port(hosts[name], name, sandbox)})
+        server = sandbox.start_server(SERVER)
+        demo = Demo(sandbox, server, hosts, {name: sandbox.proxy(name) for name in hosts})
         deadline = time.monotonic() + _CONNECT_SECONDS
         while waiting := [row.device for row in demo.rows() if row.state == "UNKNOWN"]:
+            if ended := [each.report() for each in sandbox.processes if each.poll() is not None]:
+                raise FacilityError(*ended)
             if time.monotonic() > deadline:
-                raise FacilityError(f"The demo's {', '.join(waiting)} did not connect.")
+                raise FacilityError(
+                    f"The demo's {', '.join(waiting)} did not connect.", server.report()
+                )
             time.sleep(0.05)
         yield demo
+
+
+def _port(host: Host, device: str, sandbox: Sandbox) -> str:
+    """A pty's path lies in TMPDIR, which may have characters that a property cannot hold."""
+    if is_remote(host.url):
+        return host.url
+    link = sandbox.folder / device.replace("/", "-")
+    link.symlink_to(host.url)
+    return str(link)
 
 
 def _row(name: str, device: tango.DeviceProxy, attribute: str) -> Row:

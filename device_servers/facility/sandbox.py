@@ -1,6 +1,8 @@
 """A private Tango system on loopback: an embedded database, and servers started against it."""
 
+import itertools
 import os
+import re
 import socket
 import subprocess
 import sys
@@ -8,11 +10,12 @@ import tempfile
 import time
 from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
-from typing import IO, Self
+from typing import Self
 
 import tango
 
 from device_servers.facility.errors import FacilityError
+from device_servers.facility.process import Process
 
 LOOPBACK = "127.0.0.1"
 LOOPBACK_ENDPOINT = f"giop:tcp:{LOOPBACK}:"
@@ -26,18 +29,18 @@ class Sandbox:
     def __init__(self, port: int = 0) -> None:
         port = _claim(port)
         self.tango_host = f"{LOOPBACK}:{port}"
-        # Tango's Unix sockets go in here, and their paths hold little more than 100 bytes.
-        is_too_long = os.name == "posix" and len(tempfile.gettempdir()) > 40
-        self._folder = tempfile.TemporaryDirectory(
-            prefix="serial-tango-", dir="/tmp" if is_too_long else None
-        )
+        self._folder = tempfile.TemporaryDirectory(prefix="serial-tango-", dir=_parent_folder())
         self.folder = Path(self._folder.name)
-        self._processes: list[subprocess.Popen[bytes]] = []
+        self.processes: list[Process] = []
+        """Those that were started and have not been stopped."""
+        self._latest: dict[str, Process] = {}
+        self._log_numbers = itertools.count(1)
         self.environment = os.environ | {
             "TANGO_HOST": self.tango_host,
             "ORBendPoint": LOOPBACK_ENDPOINT,
             "ORBunixTransportDirectory": str(self.folder),
             "PYTANGO_DATABASE_NAME": str(self.folder / "tango.sqlite"),
+            "PYTHONFAULTHANDLER": "1",
             "PYTHONUNBUFFERED": "1",
         }
         try:
@@ -54,8 +57,8 @@ class Sandbox:
         self.close()
 
     def close(self) -> None:
-        while self._processes:  # Servers first: they need the database to unexport.
-            self.stop(self._processes[-1])
+        while self.processes:  # Servers first: they need the database to unexport.
+            self.stop(self.processes[-1])
         self._folder.cleanup()
 
     def register(
@@ -68,9 +71,7 @@ class Sandbox:
         if properties:
             self.database.put_device_property(device, dict(properties))
 
-    def start_server(
-        self, server: str, *options: str, program: Sequence[str] = ()
-    ) -> "subprocess.Popen[bytes]":
+    def start_server(self, server: str, *options: str, program: Sequence[str] = ()) -> Process:
         """Start `executable/instance` and wait for it. `program` is Python's arguments for
         a server that is not ours.
         """
@@ -78,50 +79,60 @@ class Sandbox:
         program = program or ["-m", "device_servers.server", executable]
         return self._start([*program, instance, *options], server)
 
-    def start(self, arguments: list[str], output: IO[bytes] | None) -> "subprocess.Popen[bytes]":
-        """Run Python with these arguments, as a part of this system."""
-        process = subprocess.Popen(
-            [sys.executable, *arguments],
-            env=self.environment,
+    def launch(
+        self, name: str, command: list[str], *, logged: bool = True, **environment: str
+    ) -> Process:
+        """Run a program as a part of this system. Unless `logged`, its output joins ours."""
+        log = self.folder / f"{next(self._log_numbers)}-{name.replace('/', '-')}.log"
+        process = self._latest[name] = Process(
+            name,
+            command,
+            log if logged else None,
+            env=self.environment | environment,
             cwd=self.folder,
-            stdin=subprocess.DEVNULL,
-            stdout=output,
-            stderr=output,
             start_new_session=True,  # Ctrl-C reaches us alone, and we stop them in order.
         )
-        self._processes.append(process)
+        self.processes.append(process)
         return process
 
-    def stop(self, process: "subprocess.Popen[bytes]") -> int:
+    def stop(self, process: Process) -> int:
         process.terminate()
         try:
             process.wait(_STOP_SECONDS)
         except subprocess.TimeoutExpired:
             process.kill()
-        if process in self._processes:
-            self._processes.remove(process)
-        return process.wait()
+        if process in self.processes:
+            self.processes.remove(process)
+        status = process.wait()
+        process.output()  # Keeps it for a report after the folder is gone.
+        return status
 
     def proxy(self, device: str) -> tango.DeviceProxy:
         return tango.DeviceProxy(f"tango://{self.tango_host}/{device}")
 
     def output(self, server: str) -> str:
-        return self._log_of(server).read_text(errors="replace")
+        return self._latest[server].output()
 
     def _start_database(self, port: int) -> None:
         arguments = ["--host", LOOPBACK, "--port", str(port), "2"]
         self._start(["-m", "databaseds.database", *arguments], "database")
 
-    def _log_of(self, name: str) -> Path:
-        return self.folder / f"{name.replace('/', '-')}.log"
-
-    def _start(self, arguments: list[str], name: str) -> "subprocess.Popen[bytes]":
-        with self._log_of(name).open("wb") as log:
-            process = self.start(arguments, log)
-        _wait(lambda: "Ready to accept" in self.output(name) or process.poll() is not None)
-        if "Ready to accept" not in self.output(name):
-            raise FacilityError(f"{name} did not start: {self.output(name).strip()[-2000:]}")
+    def _start(self, arguments: list[str], name: str) -> Process:
+        process = self.launch(name, [sys.executable, *arguments])
+        _wait(lambda: "Ready to accept" in process.output() or process.poll() is not None)
+        if "Ready to accept" not in process.output():
+            raise FacilityError(f"{name} did not start.", process.report())
         return process
+
+
+def _parent_folder() -> str:
+    """TMPDIR if its name is short and plain enough for Tango's Unix sockets, or else /tmp.
+
+    A server copies a caller's socket address into 80 bytes, and aborts if it does not fit.
+    That leaves 39 for the sandbox's folder, whose own name takes 22.
+    """
+    folder = tempfile.gettempdir()
+    return folder if os.name != "posix" or re.fullmatch(r"[\w/.-]{1,17}", folder, re.A) else "/tmp"
 
 
 def _wait(condition: Callable[[], bool]) -> None:

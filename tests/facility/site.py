@@ -1,3 +1,4 @@
+import ctypes
 import getpass
 import os
 import socket
@@ -9,8 +10,9 @@ from pathlib import Path
 import psutil
 import tango
 
+from device_servers.facility.process import describe_status
 from device_servers.facility.sandbox import Sandbox
-from tests.support import wait_until
+from tests.support import crashes, wait_until
 
 DATABASE_SERVER = "/usr/lib/tango/DataBaseds"
 STARTER = "/usr/lib/tango/Starter"
@@ -30,6 +32,7 @@ PARTS = (
 )
 EXECUTABLES = Path(sys.executable).parent
 HOST_NAME = socket.gethostname().partition(".")[0]
+_PR_SET_CHILD_SUBREAPER = 36
 
 
 def free_port():
@@ -46,21 +49,36 @@ def listens(process, port):
     return any(each.laddr.port == port for each in psutil.Process(process.pid).net_connections())
 
 
+class StartersServer(psutil.Process):
+    """A server that the Starter has started, watched for crashes like one of our own."""
+
+    def __init__(self, site, name):
+        super().__init__(site.database.get_device_info(f"dserver/{name}").pid)
+        assert self.ppid() == os.getpid()
+        self._server, self._status_code = name, None
+        self._log = (site.folder / "ds.log" / f"{name.replace('/', '_')}.log").open("rb")
+        crashes.watch(self)
+
+    def poll(self):
+        if self._status_code is None:
+            with suppress(psutil.TimeoutExpired):
+                self._status_code = int(self.wait(0))
+                with self._log:
+                    self._output = self._log.read().decode(errors="replace")
+        return self._status_code
+
+    def has_crashed(self):
+        return self.poll() < 0
+
+    def report(self):
+        return f"{self._server} {describe_status(self.poll())}. Its output:\n{self._output}"
+
+
 class Site(Sandbox):
     """A sandbox whose database is the C++ one."""
 
     def run(self, *command, **environment):
-        with (self.folder / f"{Path(command[0]).name}.log").open("ab") as log:
-            process = subprocess.Popen(
-                [str(word) for word in command],
-                env=self.environment | environment,
-                cwd=self.folder,
-                stdin=subprocess.DEVNULL,
-                stdout=log,
-                stderr=log,
-            )
-        self._processes.append(process)
-        return process
+        return self.launch(Path(command[0]).name, [str(word) for word in command], **environment)
 
     def _start_database(self, port):
         data, sql_socket, sql_port = self.folder / "data", self.folder / "sql", free_port()
@@ -94,6 +112,8 @@ class Site(Sandbox):
         wait_until(is_up, 60)
 
     def start_starter(self):
+        # The Starter disowns its servers. This makes them our children, whose end we can see.
+        assert ctypes.CDLL(None).prctl(_PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0) == 0
         name = f"tango/admin/{HOST_NAME}"
         (self.folder / "ds.log").mkdir(exist_ok=True)
         properties = {"StartDsPath": str(EXECUTABLES), "LogFileHome": str(self.folder)}

@@ -5,14 +5,13 @@ import re
 import subprocess
 from pathlib import Path
 
-import psutil
 import pytest
 import tango
 from serial.rfc2217 import TelnetSubnegotiation
 
 from device_servers.registry import INSTRUMENTS
 from protocols.fetura import Fetura
-from tests.facility.site import DEBIAN_PYTHON, EXECUTABLES, HOST_NAME, answers
+from tests.facility.site import DEBIAN_PYTHON, EXECUTABLES, HOST_NAME, StartersServer, answers
 from tests.profiles import profile_of
 from tests.support import fresh, wait_for_state, wait_until
 from tests.support.commands import cli
@@ -80,13 +79,13 @@ def test_starter_runs_the_example_for_an_old_client(lab, site, tmp_path):
     def server_process():
         wait_until(lambda: answers(f"dserver/{server}"), 60)
         wait_until(lambda: server.lower() in map(str.lower, starter.DevGetRunningServers(True)), 30)
-        running = psutil.Process(site.database.get_device_info(f"dserver/{server}").pid)
-        lab.callback(lambda: running.is_running() and running.kill())
+        running = StartersServer(site, server)
+        lab.callback(lambda: running.poll() is None and running.terminate())
         return running
 
     def stop(running):
         starter.DevStop(server)
-        wait_until(lambda: not running.is_running() or running.status() == psutil.STATUS_ZOMBIE, 30)
+        wait_until(lambda: running.poll() is not None, 30)
         wait_until(lambda: server.lower() in map(str.lower, starter.DevGetStopServers(True)), 30)
 
     def start():

@@ -244,7 +244,7 @@ def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, open_panel):
     host.end(Outage.SILENCE)
     screen.wait_for_text(gain, "dB")
 
-    server = psutil.Process(demo.sandbox.database.get_device_info(f"dserver/{SERVER}").pid)
+    server = demo.server
     screen.longest_freeze = 0
     server.send_signal(signal.SIGSTOP)  # Every call to it now takes the client's whole 3 s.
     try:

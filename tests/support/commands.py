@@ -1,13 +1,16 @@
 """The command line, as a user runs it."""
 
 import os
+import signal
 import subprocess
 import sys
 from contextlib import contextmanager
 
+import pytest
 from typer.testing import CliRunner
 
 from device_servers.cli.main import app
+from device_servers.facility.process import describe_status
 
 COMMAND = [sys.executable, "-m", "device_servers.cli.main"]
 
@@ -33,3 +36,8 @@ def background(*arguments, command=COMMAND, **environment):
             yield process
         finally:
             process.terminate()
+            unread = "" if process.stderr.closed else process.communicate()[1]
+            # The demo tells of its own servers.
+            has_crashed = process.wait() < 0 and process.returncode != -signal.SIGTERM
+            if has_crashed or "died of signal" in unread:
+                pytest.fail(f"{arguments[0]} {describe_status(process.returncode)}:\n{unread}")

@@ -3,6 +3,7 @@ import signal
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from pathlib import Path
 
@@ -11,6 +12,7 @@ import pytest
 import tango
 from tango import DevState
 
+from device_servers.facility.sandbox import Sandbox
 from device_servers.registry import INSTRUMENTS
 from tests.support import Events, wait_for_state, wait_until
 from tests.support.commands import background
@@ -95,6 +97,36 @@ def test_it_stays_on_loopback_and_leaves_nothing(facility, tmp_path, stop):
     assert not [process for process in processes if process.is_running()]
     assert not servers_folder.exists()
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("length", [17, 18, 29])
+def test_a_server_can_be_called_with_a_tmpdir_of_any_length(monkeypatch, length):
+    with tempfile.TemporaryDirectory(dir="/tmp", prefix="x" * (length - 13)) as folder:
+        assert len(folder) == length
+        monkeypatch.setattr(tempfile, "tempdir", folder)
+        with Sandbox() as sandbox:
+            sandbox.register("FeturaZoom/a", "a/b/c", "FeturaZoom", {})
+            sandbox.start_server("FeturaZoom/a")
+            assert sandbox.proxy("a/b/c").state() == DevState.FAULT
+
+
+@pytest.mark.parametrize(
+    ("module", "name"),
+    [("device_servers.server", "SerialInstruments/demo"), ("databaseds.database", "database")],
+)
+def test_it_runs_in_an_odd_tmpdir_and_shows_the_output_of_a_dead_process(tmp_path, module, name):
+    folder = tmp_path / ("температура, 100% " * 5)
+    folder.mkdir()
+    with background("demo", "--port", 0, TMPDIR=str(folder)) as demo:
+        read_welcome(demo)
+        assert "".join(demo.stdout.readline() for _ in range(6)).count(" ON ") == 5
+        children = psutil.Process(demo.pid).children()
+        next(each for each in children if module in each.cmdline()).send_signal(signal.SIGABRT)
+        assert demo.wait(20) == 2
+        error = demo.stderr.read()
+    assert error.startswith(f"{name} died of signal 6 (Aborted). Its output:\nReady to accept")
+    assert not [each for each in children if each.is_running()]
+    assert not list(folder.iterdir())
 
 
 def test_a_port_in_use_is_one_line(facility, tmp_path):
