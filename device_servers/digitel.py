@@ -8,7 +8,7 @@ from device_servers.core import Instrument, action, configure, expose, pair
 from protocols.digitel import Digitel, Interface
 
 # In percent, for values that span eight decades. The least step of two digits is just over 1%.
-_DECADES: dict[str, Any] = {"format": "%.2e", "rel_change": 1, "archive_rel_change": 5}
+_DECADES: dict[str, Any] = {"rel_change": 1, "archive_rel_change": 5}
 _RELAY = "The setpoint relay may switch at once. Go on?"
 _SETPOINT: dict[str, Any] = {"group": "Setpoint", "expert": False, "confirm": _RELAY}
 _CUTS_LINK = "This can cut the link to the controller. Go on?"
@@ -36,8 +36,8 @@ class DigitelSPCe(Instrument[Digitel]):
     Voltage = expose(Digitel.voltage, poll_ms=3000, abs_change=10, archive_abs_change=50)
     HighVoltage = expose(Digitel.high_voltage)
     SupplyStatus = expose(Digitel.supply_status)
-    SetpointOn = expose(Digitel.setpoint_on, format="%.2e", **_SETPOINT)
-    SetpointOff = expose(Digitel.setpoint_off, format="%.2e", **_SETPOINT)
+    SetpointOn = expose(Digitel.setpoint_on, **_SETPOINT)
+    SetpointOff = expose(Digitel.setpoint_off, **_SETPOINT)
     SetpointEnabled = expose(Digitel.setpoint_enabled, **_SETPOINT)
     SetpointRelay = expose(Digitel.setpoint_relay, group="Setpoint")
     DisplayUnit = expose(Digitel.display_unit)
@@ -51,7 +51,7 @@ class DigitelSPCe(Instrument[Digitel]):
         Digitel.arc_detection, expert=True, confirm="Change the pump's protection against arcs?"
     )
     FoldbackVoltage = expose(Digitel.foldback_voltage, expert=True)
-    FoldbackPressure = expose(Digitel.foldback_pressure, expert=True, format="%.2e")
+    FoldbackPressure = expose(Digitel.foldback_pressure, expert=True)
     HiPotVoltage = expose(Digitel.hi_pot_voltage, expert=True, label="Hi-pot voltage")
     AutoRestart = expose(
         Digitel.auto_restart,

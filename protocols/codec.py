@@ -1,14 +1,24 @@
 """How a value in physical units maps to what a register holds."""
 
+import sys
 from collections.abc import Iterable
 from enum import Enum
 from numbers import Integral, Real
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from protocols.errors import BadReplyError
 
 T = TypeVar("T")
 E = TypeVar("E", bound=Enum)
+
+
+class Decades(NamedTuple):
+    """Of a value that spans many powers of ten, and so suits an exponent and a log axis."""
+
+    digits: int
+    """How many significant digits are worth showing."""
+    smallest: float
+    """The smallest value above zero that the instrument gives."""
 
 
 class Codec(Generic[T]):
@@ -17,9 +27,19 @@ class Codec(Generic[T]):
     max_length: int | None = None
     """Set for a sequence, whose items are of `value_type`."""
 
-    def __init__(self, value_type: type, resolution: float | None = None) -> None:
+    def __init__(
+        self,
+        value_type: type,
+        resolution: float | None = None,
+        *,
+        decimals: int | None = None,
+        decades: Decades | None = None,
+    ) -> None:
         self.value_type = value_type
         self.resolution = resolution
+        self.decimals = _decimals_of(resolution) if decimals is None else decimals
+        """How many decimals write out any value in full. None if no number of them does."""
+        self.decades = decades
 
     def accept(self, value: Any) -> T:
         """A user's value as our type. Raises ValueError that says what is expected."""
@@ -96,9 +116,21 @@ class Series(Codec[tuple[T, ...]]):
         return tuple(raw)
 
 
-def number(resolution: float | None = None) -> Codec[float]:
-    """A float as it is. `resolution` sets its display format and event threshold."""
-    return Codec(float, resolution)
+def number(
+    resolution: float | None = None, *, decimals: int | None = None, decades: Decades | None = None
+) -> Codec[float]:
+    """A float as it is. `resolution` sets its display format and event threshold.
+
+    Give `decimals` if values are not multiples of the resolution, and so have more decimals than
+    it has. Give `decades` instead of both for a value such as a vacuum's pressure.
+    """
+    return Codec(float, resolution, decimals=decimals, decades=decades)
+
+
+def _decimals_of(step: float | None) -> int | None:
+    if not step:
+        return None
+    return next((n for n in range(sys.float_info.dig + 1) if round(step, n) == step), None)
 
 
 INTEGER: Codec[int] = Codec(int, 1)

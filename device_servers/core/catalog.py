@@ -57,6 +57,7 @@ class Catalog:
                     "group": each.group,
                     "versus": each.versus,
                     "confirm": each.confirm,
+                    **({"display": each.display} if each.display else {}),
                 }
                 for name, each in self.attributes.items()
             },

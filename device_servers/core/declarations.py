@@ -11,11 +11,14 @@ from typing import Any
 import tango
 from tango.server import attribute, command, device_property
 
+from protocols.codec import Codec
 from protocols.errors import InvalidValueError
 from protocols.option import Option
 from protocols.parameter import Kind, Parameter
 
 _ARRAY_TYPES = {int: tango.DevLong64, float: tango.DevDouble, bool: bool, str: str}
+_ENOUGH_DECIMALS = 15
+"""For any value, because Taurus takes two numbers within 1e-15 for equal."""
 _EXPERT_KINDS = {Kind.CALIBRATION, Kind.LINK, Kind.DIAGNOSTIC}
 _DEFAULT_GROUPS = {
     Kind.READING: "Readings",
@@ -61,6 +64,7 @@ class Exposed(attribute):  # type: ignore[misc]
         self.choices: list[Enum] = list(value_type) if issubclass(value_type, Enum) else []
         merged = _derive_configuration(parameter, self.choices) | configuration
         self.configuration = {key: value for key, value in merged.items() if value is not None}
+        self.display = _derive_display(parameter)
 
         def read(device: Any) -> Any:
             return device.read_exposed(self)
@@ -174,12 +178,12 @@ def _derive_configuration(parameter: Parameter[Any], choices: list[Enum]) -> dic
     if codec.value_type is int:
         found |= {"format": "%d", "abs_change": 1, "archive_abs_change": 1}
     elif codec.value_type is float and codec.resolution:
-        decimals = max(0, math.ceil(-math.log10(codec.resolution) - 1e-9))
         half_step = codec.resolution / 2  # A whole step can fall short in floating point.
-        found |= {"format": f"%.{decimals}f", "abs_change": half_step}
-        found |= {"archive_abs_change": half_step}
+        found |= {"abs_change": half_step, "archive_abs_change": half_step}
     elif codec.value_type is float:
-        found |= {"format": "%.6g", "rel_change": 0.001, "archive_rel_change": 0.001}
+        found |= {"rel_change": 0.001, "archive_rel_change": 0.001}
+    if codec.value_type is float:
+        found["format"] = _tango_format(parameter)
     if isinstance(parameter.limits, tuple):
         low, high = parameter.limits
         # Tango's own refusal of a value does not give the range, so the description does.
@@ -187,6 +191,44 @@ def _derive_configuration(parameter: Parameter[Any], choices: list[Enum]) -> dic
         if parameter.writable:
             found |= {"min_value": low, "max_value": high}
     return found
+
+
+def _tango_format(parameter: Parameter[Any]) -> str:
+    """A float's format, with enough decimals for Taurus.
+
+    Taurus prints as many fixed decimals as the format's precision, whatever its letter. If that
+    rounds a set value, the field counts as edited, and Apply writes the rounded number.
+    """
+    codec = parameter.codec
+    if parameter.writable:
+        return f"%.{_ENOUGH_DECIMALS}g" if codec.decimals is None else f"%.{codec.decimals}f"
+    if codec.decades:
+        digits, smallest = codec.decades
+        return f"%.{_decimals_to_show(smallest) + digits - 1}g"
+    return _short_format(codec)
+
+
+def _short_format(codec: Codec[Any]) -> str:
+    """Only the digits that mean something to an operator."""
+    if codec.decades:
+        return f"%.{codec.decades.digits - 1}e"
+    return f"%.{_decimals_to_show(codec.resolution)}f" if codec.resolution else "%.6g"
+
+
+def _decimals_to_show(value: float) -> int:
+    """The decimal place of the value's first digit."""
+    return max(0, math.ceil(-math.log10(value) - 1e-9))
+
+
+def _derive_display(parameter: Parameter[Any]) -> dict[str, Any]:
+    """How our own clients show a float, where its Tango format does not say so."""
+    codec = parameter.codec
+    if codec.value_type is not float:
+        return {}
+    short, full = _short_format(codec), _tango_format(parameter)
+    if short == full:
+        return {}
+    return {"format": short, "instead_of": full, "logarithmic": codec.decades is not None}
 
 
 def label_of(name: str) -> str:

@@ -1,5 +1,6 @@
 """Five simulators behind the real server, in a Tango system of their own."""
 
+import json
 import os
 import time
 from collections.abc import Iterator
@@ -9,6 +10,7 @@ from typing import NamedTuple
 
 import tango
 
+from device_servers.facility.display import display_format
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.process import Process
 from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
@@ -90,12 +92,13 @@ def _row(name: str, device: tango.DeviceProxy, attribute: str) -> Row:
     try:
         state = str(device.state())
         config, reading = device.get_attribute_config(attribute), device.read_attribute(attribute)
+        described = json.loads(device.Describe())["attributes"][attribute]
     except tango.DevFailed as error:
         return Row(name, state, attribute, error.args[0].reason)
     if reading.value is None:
         return Row(name, state, attribute, "no measurement")
     try:
-        text = config.format % reading.value
+        text = display_format(config.format, described) % reading.value
     except (TypeError, ValueError):  # A client may have set any format.
         text = str(reading.value)
     return Row(name, state, attribute, f"{text} {config.unit}".strip())

@@ -156,6 +156,6 @@ def _one(item: Item, value: Any) -> str:
     if item.info.data_type == tango.DevBoolean:
         return "yes" if value else "no"
     try:
-        return str(item.info.format % value).strip()
+        return str(item.format % value).strip()
     except (TypeError, ValueError):  # An operator may have set any format.
         return str(value)

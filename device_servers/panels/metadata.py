@@ -6,6 +6,7 @@ from typing import Any
 
 import tango
 
+from device_servers.facility.display import display_format
 from device_servers.facility.errors import FacilityError
 from device_servers.registry import INSTRUMENTS
 
@@ -21,6 +22,8 @@ class Item:
     versus: str
     confirm: str
     is_polled: bool
+    format: str
+    is_logarithmic: bool
 
     @property
     def name(self) -> str:
@@ -40,7 +43,7 @@ class Item:
 
     @property
     def spans_decades(self) -> bool:
-        return str(self.info.format).endswith("e")
+        return self.is_logarithmic or self.format.endswith("e")
 
 
 @dataclass(frozen=True)
@@ -80,6 +83,8 @@ def read_metadata(device: str) -> Metadata:
             each["versus"],
             each["confirm"],
             proxy.is_attribute_polled(name),
+            display_format(infos[name].format, each),
+            each.get("display", {}).get("logarithmic", False),
         )
         for name, each in described["attributes"].items()
     }

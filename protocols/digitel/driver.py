@@ -21,6 +21,8 @@ from protocols.digitel.setpoint import SETPOINT
 from protocols.digitel.supply import Supply
 from protocols.digitel.values import (
     BAUD_RATES,
+    CURRENTS,
+    PRESSURES,
     AnalogOutput,
     AutoRestart,
     ControlMode,
@@ -75,7 +77,7 @@ class Digitel(Driver):
 
     pressure = Parameter(
         Computed(lambda pump: pump._supply.read_pressure()),
-        number(),
+        number(decades=PRESSURES),
         Kind.READING,
         unit="mbar",
         doubtful=lambda pump, _: bool(pump._supply.doubt),
@@ -83,7 +85,7 @@ class Digitel(Driver):
     )
     current = Parameter(
         Computed(lambda pump: pump._supply.read_current()),
-        number(),
+        number(decades=CURRENTS),
         Kind.READING,
         unit="A",
         doc="Pump current. There is none without high voltage",
@@ -108,7 +110,7 @@ class Digitel(Driver):
     # The relay may drive a valve or an interlock, so a plain restore must leave it alone.
     setpoint_on = Parameter(
         Computed(lambda pump: pump.fetch(SETPOINT).on, lambda p, to: setpoint.change(p, on=to)),
-        number(),
+        number(decades=PRESSURES),
         Kind.CALIBRATION,
         unit="mbar",
         limits=setpoint.LIMITS,
@@ -117,7 +119,7 @@ class Digitel(Driver):
     )
     setpoint_off = Parameter(
         Computed(lambda pump: pump.fetch(SETPOINT).off, lambda p, to: setpoint.change(p, off=to)),
-        number(),
+        number(decades=PRESSURES),
         Kind.CALIBRATION,
         unit="mbar",
         limits=(setpoint.LATCHING, setpoint.LIMITS[1]),
@@ -143,7 +145,7 @@ class Digitel(Driver):
     )
     pump_size = Parameter(
         Setting(Query(0x11, r"(\d{1,4}(?:\.\d\d?)?) L/S"), 0x12),
-        Decimals(1),
+        Decimals(1, in_replies=2),
         Kind.CALIBRATION,
         unit="L/s",
         limits=(0, 1200),

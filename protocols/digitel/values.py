@@ -5,10 +5,12 @@ from enum import Enum
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
-from protocols.codec import Codec
+from protocols.codec import Codec, Decades
 from protocols.digitel.channel import UnknownFormError
 
 BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
+PRESSURES = Decades(digits=3, smallest=1e-12)
+CURRENTS = Decades(digits=3, smallest=1e-10)
 
 
 class PressureUnit(Enum):
@@ -91,10 +93,13 @@ def is_marker(text: str, marker: str) -> bool:
 
 
 class Decimals(Codec[float]):
-    """Sent with `places` decimals. A whole number goes without any, unless `padded`."""
+    """Sent with `places` decimals. A whole number goes without any, unless `padded`.
 
-    def __init__(self, places: int, *, padded: bool = False) -> None:
-        super().__init__(float, 10**-places)
+    `in_replies` is the number of decimals that a reply may have, if that is more.
+    """
+
+    def __init__(self, places: int, *, padded: bool = False, in_replies: int = 0) -> None:
+        super().__init__(float, 10**-places, decimals=max(places, in_replies))
         self._places = places
         self._padded = padded
 
@@ -127,7 +132,7 @@ class InTorr(Codec[float]):
     """A pressure that is in Torr on the wire, unless the reply names another unit."""
 
     def __init__(self) -> None:
-        super().__init__(float)
+        super().__init__(float, decades=PRESSURES)
 
     def decode(self, raw: str) -> float:
         text, _, word = raw.partition(" ")

@@ -7,7 +7,13 @@ from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, number
 from protocols.driver import baud_rate_option, line_baud_rate_parameter
 from protocols.errors import BadReplyError, NoMeasurementError
 from protocols.fetura import frames
-from protocols.fetura.magnification import POSITIONS, TABLE, MagnificationCurve, nominal_table
+from protocols.fetura.magnification import (
+    DECIMALS,
+    POSITIONS,
+    TABLE,
+    MagnificationCurve,
+    nominal_table,
+)
 from protocols.fetura.registers import LensRegister, command, synchronize
 from protocols.line import Wire, current_call
 from protocols.motor import Motor, Move, move_timeout_option
@@ -71,7 +77,7 @@ class Fetura(Motor[int | None]):
             lambda lens: lens._curve.magnification(lens.zoom_position),
             lambda lens, to: lens._start_zoom(lens._curve.position(to)),
         ),
-        number(0.0001),
+        number(0.0001, decimals=DECIMALS),
         Kind.POSITION,
         limits=lambda lens: lens._curve.limits,
         target=lambda lens: lens._target and lens._curve.magnification(lens._target),

@@ -8,6 +8,7 @@ import numpy as np
 from protocols.option import Form
 
 POSITIONS = (1, 1000)
+DECIMALS = 9
 _ZOOM_RATIO = 12.5
 Table = tuple[tuple[int, float], ...]
 
@@ -22,14 +23,14 @@ class MagnificationCurve:
 
     def magnification(self, position: int) -> float:
         # Rounded, so that the value read at either end lies within the limits.
-        return round(math.exp(np.interp(position, self._positions, self._logarithms)), 9)
+        return round(math.exp(np.interp(position, self._positions, self._logarithms)), DECIMALS)
 
     def position(self, magnification: float) -> int:
         return round(float(np.interp(math.log(magnification), self._logarithms, self._positions)))
 
 
 def nominal_table(low_magnification: float) -> Table:
-    high_magnification = round(low_magnification * _ZOOM_RATIO, 9)
+    high_magnification = round(low_magnification * _ZOOM_RATIO, DECIMALS)
     return (POSITIONS[0], low_magnification), (POSITIONS[1], high_magnification)
 
 

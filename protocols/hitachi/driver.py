@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 
-from protocols.codec import FLAG, INTEGER, TEXT, Choice, number
+from protocols.codec import FLAG, INTEGER, TEXT, Choice, Decades, number
 from protocols.driver import Driver
 from protocols.errors import (
     InstrumentError,
@@ -32,6 +32,7 @@ from protocols.register import Computed
 
 _TRIGGER_MODE = Item(0x04, guard=lambda camera, mode: camera._require_trigger_mode(mode))
 _GAIN = Item(0x0C, size=2)
+_GAIN_DECIMALS = 4
 _START: Item = Item(
     0x1F, size=2, guard=lambda camera, start: camera._require_fit(start, _WIDTH.read(camera))
 )
@@ -87,7 +88,7 @@ class Hitachi(Driver):
             lambda camera: camera._decibels(camera.gain_raw),
             lambda camera, gain: _GAIN.write(camera, round(gain / camera._model.gain_step)),
         ),
-        number(0.01),
+        number(0.01, decimals=_GAIN_DECIMALS),
         Kind.SETTING,
         unit="dB",
         limits=lambda camera: (0, camera._decibels(camera._model.max_gain)),
@@ -118,7 +119,7 @@ class Hitachi(Driver):
     )
     exposure_time = Parameter(
         Computed(lambda camera: camera._read_exposure_time()),
-        number(),
+        number(decades=Decades(digits=3, smallest=1 / 50000)),
         Kind.READING,
         unit="s",
         follows=(shutter_preset,),
@@ -268,7 +269,7 @@ class Hitachi(Driver):
         self.require_link()
 
     def _decibels(self, steps: int) -> float:
-        return round(steps * self._model.gain_step, 4)
+        return round(steps * self._model.gain_step, _GAIN_DECIMALS)
 
     def _read_black_offset(self) -> int:
         offsets = self._model.black_offsets
