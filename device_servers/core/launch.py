@@ -7,10 +7,8 @@ from typing import Any
 import tango
 from tango.server import run
 
-from device_servers.core import polling
+from device_servers.core import pool
 from device_servers.core.failures import describe
-
-_THREADS_WITHOUT_DATABASE = 1024
 
 
 def serve(executable: str, classes: Sequence[type], arguments: list[str] | None = None) -> None:
@@ -20,13 +18,13 @@ def serve(executable: str, classes: Sequence[type], arguments: list[str] | None 
         argument.startswith(("-nodb", "--nodb", "-file", "--file")) for argument in arguments
     )
     if arguments and not arguments[0].startswith("-") and not is_offline:
-        polling.unshare_threads(f"{executable}/{arguments[0]}")
+        pool.reserve_threads(f"{executable}/{arguments[0]}")
     try:
         util = tango.Util.init([executable, *arguments])
-        util.set_polling_threads_pool_size(_THREADS_WITHOUT_DATABASE)
+        util.set_polling_threads_pool_size(pool.THREADS_WITHOUT_DATABASE)
         if tango.Util._FileDb:
             classes = _listed_in_file(util, classes)
-        run(tuple(classes), util=util, raises=True)
+        run(tuple(classes), util=util, raises=True, post_init_callback=pool.warn_of_shared_threads)
     except (tango.DevFailed, RuntimeError) as error:
         cause = describe(error) if isinstance(error, tango.DevFailed) else error
         sys.exit(f"{executable}: {cause}")

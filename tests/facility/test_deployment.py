@@ -138,12 +138,15 @@ def test_bare_database_calls_give_default_polling_once_and_a_thread_each(lab, si
     expected, admin = [periods(subject) for subject in subjects], subjects[0].device.adm_name()
     lab.stop()
     names = sorted(subject.name for subject in subjects)
+    threads = site.database.get_device_property(admin, "polling_threads_pool_conf")
+    assert sorted(threads["polling_threads_pool_conf"]) == names
     site.database.put_device_property(admin, {"polling_threads_pool_conf": [",".join(names)]})
     for subject, device in zip(subjects, lab.start(), strict=True):
         subject.device = device
     assert [periods(subject) for subject in subjects] == expected
     threads = site.database.get_device_property(admin, "polling_threads_pool_conf")
-    assert sorted(threads["polling_threads_pool_conf"]) == names
+    assert [sorted(each.split(",")) for each in threads["polling_threads_pool_conf"]] == [names]
+    assert f"{', '.join(names)} share a polling thread" in lab.output
 
 
 def test_every_class_through_rfc2217_and_back_after_the_server_restarts(lab, site):

@@ -13,17 +13,6 @@ from tests.support import Events, fails_with, fresh, wait_for_state, wait_until
 from tests.support.subject import Subject
 
 
-def test_each_device_gets_a_polling_thread_whatever_was_stored(lab):
-    subjects = [Subject(lab, "FeturaZoom") for _ in range(3)]
-    admin = lab.start()[0].adm_name()
-    lab.stop()
-    names = [subject.name for subject in subjects]
-    lab.database.put_device_property(admin, {"polling_threads_pool_conf": [",".join(names)]})
-    lab.start()
-    stored = lab.database.get_device_property(admin, "polling_threads_pool_conf")
-    assert sorted(stored["polling_threads_pool_conf"]) == names
-
-
 def test_init_takes_corrected_properties_and_drops_old_values(lab):
     subject = Subject.started(lab, "FeturaZoom")
     device = subject.device
