@@ -21,6 +21,7 @@ from device_servers.core.samples import Sample
 from device_servers.core.session import Session
 from protocols.driver import Driver
 from protocols.errors import ConfigurationError, InstrumentError, NotConnectedError
+from protocols.parameter import Kind
 
 D = TypeVar("D", bound=Driver)
 T = TypeVar("T")
@@ -61,9 +62,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     def init_device(self) -> None:
         self._session: Session | None = None
         self._publisher = Publisher(self, DevState.UNKNOWN, "Connecting.")
-        for name in ("State", "Status", *self.catalog().attributes):
-            self.set_change_event(name, True, False)
-            self.set_archive_event(name, True, False)
+        self._enable_events()
         try:  # An exception here would end the whole server.
             super().init_device()
             driver = self._make_driver()
@@ -182,6 +181,21 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
                 f"The instrument has changed, but the database could not be told. "
                 f"Set {wanted} before the next restart. {describe(error)}"
             ) from error
+
+    def _enable_events(self) -> None:
+        """Once only. Switching detection off makes cppTango forget that the last event was an
+        error or INVALID. It then compares the next with a value that it never had, and segfaults.
+        """
+        if self.get_device_attr().get_attr_by_name("State").is_archive_event():
+            return
+        blocks = [
+            e for e in self.catalog().of_kind(Kind.DIAGNOSTIC) if e.parameter.codec.max_length
+        ]
+        for name in ("State", "Status", *self.catalog().attributes):
+            exposed = self.catalog().attributes.get(name)
+            is_block = exposed in blocks
+            self.set_change_event(name, True, bool(exposed) and not is_block)
+            self.set_archive_event(name, True, bool(exposed) and not is_block)
 
     def _make_driver(self) -> D:
         texts, mistakes = {}, []

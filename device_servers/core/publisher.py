@@ -67,7 +67,7 @@ class Publisher:
         return exposed.to_tango(sample.value), sample.time, quality
 
     def publish(self, exposed: Exposed, sample: Sample, *, always: bool = True) -> None:
-        """Put a sample in the polling buffer and push it: `always`, or as thresholds say."""
+        """Push a sample. Unless `always`, a fast poll is left to put it in the buffer."""
         has_set_value = self.keep(exposed, sample)
         name = exposed.attr_name
         if sample.error is not None:
@@ -90,7 +90,7 @@ class Publisher:
                 time.sleep(wait)
             with suppress(tango.DevFailed):  # Polling has not begun, or has just been stopped.
                 self._device.fill_attr_polling_buffer(name, stored)
-        self._push(name, event, by_threshold=not always)
+        self._push(name, event)
 
     def show(self, state: DevState, status: str) -> None:
         """Set the instrument's own state, to which alarm limits may add."""
@@ -131,18 +131,12 @@ class Publisher:
     def log_error(self, error: Exception) -> None:
         self._log.write(self._device.error_stream, describe(error))
 
-    def _push(self, name: str, event: tuple[Any, ...], *, by_threshold: bool = False) -> None:
+    def _push(self, name: str, event: tuple[Any, ...]) -> None:
         device = self._device
-        for kind, enable, push in (
-            (EventType.CHANGE_EVENT, device.set_change_event, device.push_change_event),
-            (EventType.ARCHIVE_EVENT, device.set_archive_event, device.push_archive_event),
-        ):
-            if device.is_there_subscriber(name, kind):
-                enable(name, True, by_threshold)
-                try:
-                    push(name, *event)
-                finally:
-                    enable(name, True, False)
+        if device.is_there_subscriber(name, EventType.CHANGE_EVENT):
+            device.push_change_event(name, *event)
+        if device.is_there_subscriber(name, EventType.ARCHIVE_EVENT):
+            device.push_archive_event(name, *event)
 
     def _judged(self, exposed: Exposed, sample: Sample) -> AttrQuality:
         attribute = alarms.with_limits(self._device).get(exposed.attr_name)
