@@ -30,6 +30,7 @@ test-facility: .venv/installed-facility
 
 campaign: .venv/installed-test
 	$(BIN)/python -m benchmarks.campaign
+	$(BIN)/python -m benchmarks.random_clients
 
 bench: .venv/installed-test .venv-fastcs/installed
 	FASTCS_PYTHON=$(CURDIR)/.venv-fastcs/bin/python $(BIN)/python -m benchmarks.bench $(ONLY)
