@@ -3,19 +3,34 @@
 import threading
 import time
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Collection, Sequence
-from typing import Any, ClassVar, Self, TypeVar
+from collections.abc import Callable, Collection, Iterable, Sequence
+from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from protocols.codec import INTEGER, TEXT, Series, number
-from protocols.errors import ConfigurationError, InvalidValueError, NotAllowedError
+from protocols.errors import BusyError, ConfigurationError, InvalidValueError, NotAllowedError
 from protocols.health import READY, Health
-from protocols.line import Link, LinkSettings, Wire, current_call, url
+from protocols.line import Link, LinkSettings, Wire, url
 from protocols.line.diagnostics import TRACE_LENGTH
 from protocols.option import BOOLEAN, Form, Option, one_of, real_number
 from protocols.parameter import Kind, Parameter
 from protocols.register import Computed, Register
 
 T = TypeVar("T")
+
+
+class StillLoadingError(BusyError):
+    """A client's call needs a fixed value that is too slow to read within it. Nothing was sent.
+
+    The live instrument reads that value in the background, and then tries the call again.
+    """
+
+
+class Unasked(NamedTuple):
+    """A value that the instrument sent by itself, and when, in seconds since the epoch."""
+
+    parameter: Parameter[Any]
+    value: Any
+    time: float
 
 
 def baud_rate_option(rates: Collection[int], default: int) -> Option[int]:
@@ -27,7 +42,7 @@ def timeout_option(default: float) -> Option[float]:
     return Option(real_number(0.01, 1.5, "s"), default=default, doc="How long to wait for a reply")
 
 
-def line_baud_rate_parameter(rates: Sequence[int]) -> Parameter[int]:
+def line_baud_rate_parameter(rates: Sequence[int], confirm: str = "") -> Parameter[int]:
     """For a driver with a method `_change_baud_rate`."""
     listed = f"{', '.join(map(str, rates[:-1]))} or {rates[-1]}"
     return Parameter(
@@ -38,11 +53,12 @@ def line_baud_rate_parameter(rates: Sequence[int]) -> Parameter[int]:
         INTEGER,
         Kind.LINK,
         doc=f"The baud rate in use: {listed}. Writing changes it at both ends",
+        confirm=confirm,
     )
 
 
 def _counter(name: str, doc: str) -> Parameter[int]:
-    register = Computed(lambda driver: getattr(driver.link.counters, name))
+    register = Computed["Driver"](lambda driver: getattr(driver.link.counters, name))
     return Parameter(register, INTEGER, Kind.DIAGNOSTIC, unit="count", doc=doc)
 
 
@@ -108,6 +124,8 @@ class Driver(ABC):
         }
         self.auto_connect = True
         """When False, calls fail at once while the link is down, until someone calls `connect`."""
+        self.on_news: Callable[[], None] = lambda: None
+        """Called, from any thread, when `take_unasked` or `health` has something new."""
         settings = LinkSettings(
             url=self.port,
             baud_rate=self.baud_rate,
@@ -171,9 +189,30 @@ class Driver(ABC):
             self._ping()
         return self.health
 
+    def is_changing(self, parameter: Parameter[Any]) -> bool:
+        """From memory, whether the value is on its way to a target."""
+        return False
+
+    def target_of(self, parameter: Parameter[T]) -> T | None:
+        """From memory, where the value is heading or was last sent."""
+        return parameter.target(self) if parameter.target else None
+
+    def is_worth_asking(self, parameter: Parameter[Any]) -> bool:
+        """From memory, whether a read now could tell more than the last one did."""
+        return True
+
+    def keeps(self, parameter: Parameter[Any]) -> bool:
+        """Whether a live instrument should read the value before anybody asks for it."""
+        return parameter.kind is Kind.IDENTITY
+
+    def take_unasked(self) -> Iterable[Unasked]:
+        """What the instrument has sent by itself since the last call. It never waits."""
+        return ()
+
     def read(self, parameter: Parameter[T]) -> T:
         if parameter.kind is Kind.DIAGNOSTIC:
-            return parameter.codec.decode(parameter.register.read(self))
+            register = parameter.register
+            return parameter.codec.decode(register.read(register.source_in(self)))
         self._prepare(parameter)
         if parameter in self._identity:
             return self._identity[parameter]  # type: ignore[no-any-return]
@@ -190,17 +229,11 @@ class Driver(ABC):
             parameter.checked(self, value)
         self._prepare(parameter)
         with self._writing:
-            raw = parameter.codec.encode(parameter.checked(self, value))
-            parameter.register.write(self, raw)
+            self._write_checked(parameter, value)
 
     def fetch(self, register: Register) -> Any:
         """A register's raw content, read at most once within a `Call`."""
-        known, key = current_call().registers, (id(self), register)
-        if key not in known:
-            raw = register.read(self)
-            known[key] = raw
-            return raw
-        return known[key]
+        return register.fetch(register.source_in(self))
 
     def exchange(self, talk: Callable[[Wire], T]) -> T:
         """Hold the line while `talk` sends a request and reads its reply."""
@@ -220,6 +253,11 @@ class Driver(ABC):
         self.require_link()
         if parameter.requires:
             parameter.requires(self)
+
+    def _write_checked(self, parameter: Parameter[T], value: T) -> None:
+        register = parameter.register
+        raw = parameter.codec.encode(parameter.checked(self, value))
+        register.write(register.source_in(self), raw)
 
     def _require_baud_rate_change(self, baud_rate: int) -> None:
         """Refuse a rate that the instrument lacks, or to which our end could not follow."""

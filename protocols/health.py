@@ -13,6 +13,8 @@ class Condition(Enum):
     RUNNING = auto()
     ALARM = auto()
     FAULT = auto()
+    UNKNOWN = auto()
+    """The instrument cannot be reached. A driver never says this; the live instrument does."""
 
 
 class Health(NamedTuple):

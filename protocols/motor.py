@@ -6,13 +6,21 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, NamedTuple, TypeVar
 
 from protocols.driver import Driver
-from protocols.errors import BusyError, LineBusyError, LinkError, MoveError, OutcomeUnknownError
+from protocols.errors import (
+    BusyError,
+    InstrumentError,
+    LineBusyError,
+    LinkError,
+    MoveError,
+    OutcomeUnknownError,
+)
 from protocols.health import READY, Condition, Health
 from protocols.line import Wire, current_call
-from protocols.option import Option, real_number
+from protocols.option import BOOLEAN, Option, real_number
+from protocols.parameter import Kind, Parameter
 
 G = TypeVar("G")
 T = TypeVar("T")
@@ -38,14 +46,30 @@ class Move(Generic[G]):
     """A message about it may have been missed, so the instrument has to be asked."""
 
 
+class _Waiting(NamedTuple):
+    """A target that was written during a move."""
+
+    parameter: Parameter[Any]
+    value: Any
+    at_rest: Health
+    """What the instrument had said of itself by then."""
+
+
 class Motor(Driver, Generic[G]):
     """A driver whose moves are started by one call and followed by `check`."""
 
     move_timeout = move_timeout_option(30.0)
+    latest_target_wins = Option(
+        BOOLEAN,
+        default=False,
+        doc="A position written during a move is not refused, but waits for the move's end and "
+        "replaces any that waits already. For sliders",
+    )
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
         self._move: Move[G] | None = None
+        self._waiting_target: _Waiting | None = None
         self._failure = ""
         self._motion = threading.RLock()
 
@@ -81,6 +105,34 @@ class Motor(Driver, Generic[G]):
                 self._follow(self._move)
             return self.health
 
+    def is_changing(self, parameter: Parameter[Any]) -> bool:
+        return parameter.kind is Kind.POSITION and self.moving
+
+    def target_of(self, parameter: Parameter[T]) -> T | None:
+        waiting = self._waiting_target
+        if waiting is not None and waiting.parameter is parameter:
+            return waiting.value  # type: ignore[no-any-return]
+        return super().target_of(parameter)
+
+    def is_worth_asking(self, parameter: Parameter[Any]) -> bool:
+        """Most drives give a new position only at the end of a move, which asking would delay."""
+        return not self.is_changing(parameter)
+
+    def keeps(self, parameter: Parameter[Any]) -> bool:
+        """A moving instrument cannot be asked, so its last values are all that there is."""
+        return True
+
+    def write(self, parameter: Parameter[T], value: T) -> None:
+        if self.latest_target_wins and self.is_changing(parameter) and parameter.writable:
+            self.require_write_access()
+            self._prepare(parameter)
+            with self._motion_turn():
+                if self._move is not None and not self._move.overdue:
+                    target = parameter.checked(self, value)
+                    self._waiting_target = _Waiting(parameter, target, self._health_at_rest())
+                    return
+        super().write(parameter, value)
+
     def wait(self, timeout: float | None = None) -> None:
         """Block until the move has ended. Raises MoveError unless the instrument arrived.
 
@@ -104,7 +156,7 @@ class Motor(Driver, Generic[G]):
 
     def connect(self) -> None:
         if not self.link.is_up and self._move is not None:
-            self._move.unwatched = True
+            self._move.unwatched, self._waiting_target = True, None
         super().connect()
 
     def exchange_at_rest(self, talk: Callable[[Wire], T]) -> T:
@@ -158,8 +210,22 @@ class Motor(Driver, Generic[G]):
             elif move.overdue:
                 self._failure = f"{self._too_slow(move)} It has arrived since."
             self._move = None
+            self._start_waiting_target()
         elif late:
-            move.overdue = True
+            move.overdue, self._waiting_target = True, None
+
+    def _start_waiting_target(self) -> None:
+        """Start for the waiting target, unless the move before it has brought trouble."""
+        waiting, self._waiting_target = self._waiting_target, None
+        if waiting is None or self._failure:
+            return
+        if self._health_at_rest() in (READY, waiting.at_rest):
+            try:
+                self._write_checked(waiting.parameter, waiting.value)
+            except OutcomeUnknownError:
+                pass  # `check` finds out whether it runs.
+            except InstrumentError as error:
+                self._failure = f"The move to the waiting target did not start. {error}"
 
     def _too_slow(self, move: Move[G]) -> str:
         return f"The {move.what} outlasted MoveTimeout ({self.move_timeout:g} s)."

@@ -28,6 +28,8 @@ class Option(Generic[T]):
     default: T
     doc: str
     required: bool = False
+    kept: bool = False
+    """The driver sets it, in `options`, to remember something over a restart. Users do not."""
     name: str = field(default="", init=False)
 
     def __set_name__(self, owner: type, name: str) -> None:

@@ -1,6 +1,6 @@
 """The one declaration of an instrument's value."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
 from typing import Any, Generic, Self, TypeVar, overload
@@ -34,6 +34,13 @@ class Kind(Enum):
     """Kept by the driver, and readable with the link down."""
 
 
+_DEFAULT_GROUPS = {kind: kind.name.capitalize() for kind in Kind} | {
+    Kind.READING: "Readings",
+    Kind.SETTING: "Settings",
+    Kind.DIAGNOSTIC: "Diagnostics",
+}
+
+
 @dataclass(eq=False)
 class Parameter(Generic[T]):
     """A descriptor: reading it on a driver asks the instrument, assigning to it writes.
@@ -56,7 +63,28 @@ class Parameter(Generic[T]):
     """From memory, where a position is heading."""
     doubtful: Callable[[Any, T], bool] | None = None
     """From memory, whether a reading deserves a warning."""
+    period: float = 0.0
+    """The default polling period in seconds. 0 means that it is not polled."""
+    noise: float = 0.0
+    """A change smaller than this, in `unit`, is not worth archiving."""
+    main: bool = False
+    """This is the value that stands for the whole instrument."""
+    group: str = ""
+    """The heading under which panels show it. By default, that of its kind."""
+    expert: bool | None = None
+    """Operators do not need it. By default, true of calibration, link and diagnostics."""
+    confirm: str = ""
+    """A question to ask before writing it."""
+    versus: "Parameter[Any] | None" = None
+    """The sequence against which this one is plotted."""
+    streamed: bool = False
+    """The instrument sends it unasked, in blocks, and every block is news."""
     name: str = field(default="", init=False)
+
+    def __post_init__(self) -> None:
+        self.group = self.group or _DEFAULT_GROUPS[self.kind]
+        if self.expert is None:
+            self.expert = self.kind in (Kind.CALIBRATION, Kind.LINK, Kind.DIAGNOSTIC)
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name
@@ -80,6 +108,16 @@ class Parameter(Generic[T]):
     def checked(self, driver: Any, value: object) -> T:
         limits = self.limits(driver) if callable(self.limits) else self.limits
         return checked(self.name.replace("_", " "), value, self.codec, limits, self.unit)
+
+
+def relatives(parameters: Iterable[Parameter[Any]]) -> dict[Parameter[Any], set[Parameter[Any]]]:
+    """For each parameter, those that share its register or follow it, however indirectly."""
+    groups = {parameter: {parameter} for parameter in parameters}
+    for parameter in list(groups):
+        siblings = [p for p in groups if p.register.whole == parameter.register.whole]
+        joined = set().union(*(groups.get(p, ()) for p in (*siblings, *parameter.follows)))
+        groups.update(dict.fromkeys(joined, joined))
+    return groups
 
 
 def checked(

@@ -3,13 +3,20 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 from protocols.errors import NotAllowedError
+from protocols.line import current_call
+
+C = TypeVar("C")
+D = TypeVar("D")
 
 
 class Register(ABC):
-    """Each protocol subclasses this as a frozen dataclass. Equal registers share one read."""
+    """Each protocol subclasses this as a frozen dataclass. Equal registers share one read.
+
+    `read` and `write` are given what `source_in` returns, which by default is the driver.
+    """
 
     @property
     def writable(self) -> bool:
@@ -20,19 +27,49 @@ class Register(ABC):
         """The register of which this one is a part."""
         return self
 
-    @abstractmethod
-    def read(self, driver: Any) -> Any: ...
+    def source_in(self, driver: Any) -> Any:
+        return driver
 
-    def write(self, driver: Any, raw: Any) -> None:
+    def fetch(self, source: Any, /) -> Any:
+        """As `read`, but at most once within a `Call`."""
+        known, key = current_call().registers, (id(source), self)
+        if key not in known:
+            known[key] = self.read(source)
+        return known[key]
+
+    @abstractmethod
+    def read(self, driver: Any, /) -> Any: ...
+
+    def write(self, driver: Any, raw: Any, /) -> None:
         raise NotAllowedError("This value cannot be written.")
 
 
-@dataclass(frozen=True)
-class Computed(Register):
-    """A value that functions of the driver get and set, often from other parameters."""
+class ChannelRegister(Register, Generic[C]):
+    """A register that needs only the driver's `_channel`, whose type mypy then checks."""
 
-    get: Callable[[Any], Any]
-    set: Callable[[Any, Any], object] | None = None
+    def source_in(self, driver: Any) -> C:
+        channel: C = driver._channel
+        return channel
+
+    def fetch(self, channel: C, /) -> Any:
+        return super().fetch(channel)
+
+    @abstractmethod
+    def read(self, channel: C, /) -> Any: ...
+
+    def write(self, channel: C, raw: Any, /) -> None:
+        super().write(channel, raw)
+
+
+@dataclass(frozen=True)
+class Computed(Register, Generic[D]):
+    """A value that functions of the driver get and set, often from other parameters.
+
+    Write `Computed["MyDriver"](lambda driver: ...)` to have mypy check the functions.
+    """
+
+    get: Callable[[D], Any]
+    set: Callable[[D, Any], object] | None = None
 
     @property
     def writable(self) -> bool:
@@ -63,11 +100,14 @@ class Bits(Register):
     def whole(self) -> Register:
         return self.of.whole
 
-    def read(self, driver: Any) -> int:
-        return int(driver.fetch(self.of) & self.mask) >> self._shift
+    def source_in(self, driver: Any) -> Any:
+        return self.of.source_in(driver)
 
-    def write(self, driver: Any, raw: int) -> None:
-        self.of.write(driver, self.of.read(driver) & ~self.mask | raw << self._shift)
+    def read(self, source: Any, /) -> int:
+        return int(self.of.fetch(source) & self.mask) >> self._shift
+
+    def write(self, source: Any, raw: int, /) -> None:
+        self.of.write(source, self.of.read(source) & ~self.mask | raw << self._shift)
 
     @property
     def _shift(self) -> int:

@@ -12,24 +12,14 @@ import tango
 from tango.server import attribute, command, device_property
 
 from protocols.codec import Codec
+from protocols.command import upper_camel
 from protocols.errors import InvalidValueError
 from protocols.option import Option
-from protocols.parameter import Kind, Parameter
+from protocols.parameter import Parameter
 
 _ARRAY_TYPES = {int: tango.DevLong64, float: tango.DevDouble, bool: bool, str: str}
 _ENOUGH_DECIMALS = 15
 """For any value, because Taurus takes two numbers within 1e-15 for equal."""
-_EXPERT_KINDS = {Kind.CALIBRATION, Kind.LINK, Kind.DIAGNOSTIC}
-_DEFAULT_GROUPS = {
-    Kind.READING: "Readings",
-    Kind.IDENTITY: "Identity",
-    Kind.POSITION: "Position",
-    Kind.SETTING: "Settings",
-    Kind.CALIBRATION: "Calibration",
-    Kind.LINK: "Link",
-    Kind.CONTROL: "Control",
-    Kind.DIAGNOSTIC: "Diagnostics",
-}
 
 
 class Exposed(attribute):  # type: ignore[misc]
@@ -45,21 +35,21 @@ class Exposed(attribute):  # type: ignore[misc]
         self,
         parameter: Parameter[Any],
         *,
-        poll_ms: int = 0,
+        poll_ms: int | None = None,
         expert: bool | None = None,
-        main: bool = False,
+        main: bool | None = None,
         group: str = "",
         versus: str = "",
-        confirm: str = "",
+        confirm: str | None = None,
         **configuration: Any,
     ) -> None:
         self.parameter = parameter
-        self.poll_ms = poll_ms
-        self.expert = parameter.kind in _EXPERT_KINDS if expert is None else expert
-        self.main = main
-        self.group = group or _DEFAULT_GROUPS[parameter.kind]
-        self.versus = versus
-        self.confirm = confirm
+        self.poll_ms = round(1000 * parameter.period) if poll_ms is None else poll_ms
+        self.expert = bool(parameter.expert if expert is None else expert)
+        self.main = parameter.main if main is None else main
+        self.group = group or parameter.group
+        self.versus = versus or (upper_camel(parameter.versus.name) if parameter.versus else "")
+        self.confirm = parameter.confirm if confirm is None else confirm
         value_type = parameter.codec.value_type
         self.choices: list[Enum] = list(value_type) if issubclass(value_type, Enum) else []
         merged = _derive_configuration(parameter, self.choices) | configuration

@@ -9,7 +9,7 @@ from protocols.comet.frames import Reply, Selector, Signal
 from protocols.comet.registers import STEP
 from protocols.comet.status import StatusMemory
 from protocols.errors import BadReplyError, EchoError, LinkError, NoReplyError, NotSupportedError
-from protocols.line import Wire, current_call
+from protocols.line import Wire
 from protocols.motor import Motor, Move
 from protocols.option import BOOLEAN, Option
 
@@ -150,8 +150,7 @@ class Conversation(Motor[G], Generic[G]):
             return
         if self.read_while_moving or self.link.is_connecting:
             return
-        is_poll = current_call().impatient  # It would only delay the reads that end the move.
-        may_have_ended = move.unwatched or (self._channel.completions and not is_poll)
+        may_have_ended = move.unwatched or self._channel.completions
         if not (may_have_ended and selector in _POSITIONS):
             self._require_rest()
 

@@ -1,6 +1,7 @@
 """Driver for the COMET motorized vacuum capacitor."""
 
 from collections.abc import Callable
+from typing import Any
 
 from protocols.codec import FLAG, INTEGER, TEXT, Series
 from protocols.comet import frames
@@ -23,6 +24,7 @@ from protocols.comet.travel import TENTHS, Travel
 from protocols.driver import baud_rate_option
 from protocols.errors import InvalidValueError
 from protocols.motor import move_timeout_option
+from protocols.option import Form, Option
 from protocols.parameter import Kind, Parameter, checked
 from protocols.register import Bits, Computed
 
@@ -31,7 +33,7 @@ def _since(generation: str) -> Callable[["Comet"], None]:
     return lambda drive: drive._require(generation)
 
 
-def _movable(register: Number) -> Computed:
+def _movable(register: Number) -> Computed["Comet"]:
     return Computed(lambda drive: drive.fetch(register), lambda d, to: d._goto(register, to))
 
 
@@ -59,6 +61,12 @@ class Comet(Travel):
 
     baud_rate = baud_rate_option(baud_rates, 9600)
     move_timeout = move_timeout_option(60.0)
+    latched_reset = Option(
+        Form("any text", str, multiline=True),
+        default="",
+        kept=True,
+        doc="Why the position is in doubt. Initialize clears it",
+    )
 
     capacitance = Parameter(
         _movable(CAPACITANCE),
@@ -217,6 +225,13 @@ class Comet(Travel):
         doc="The firmware's configuration word. The manual does not give its meaning",
     )
 
+    def __init__(self, port: str, *, name: str = "", **options: object) -> None:
+        super().__init__(port, name=name, **options)
+        self.keep_doubt(self.latched_reset, lambda doubt: None)
+
+    def is_worth_asking(self, parameter: Parameter[Any]) -> bool:
+        return self.read_while_moving or super().is_worth_asking(parameter)
+
     def move_to(self, capacitance: float, timeout: float | None = None) -> None:
         """Move to a capacitance in pF, and block until the drive has arrived."""
         self.capacitance = capacitance
@@ -265,7 +280,12 @@ class Comet(Travel):
         `store` gets the cause of each new doubt, and "" when that ends. `doubt` is the last
         text that it got.
         """
-        self._status.recall(doubt, store)
+
+        def remember(cause: str) -> None:
+            self.options["latched_reset"] = cause
+            store(cause)
+
+        self._status.recall(doubt, remember)
 
     def _capacitance_limits(self) -> tuple[float, float]:
         low, high = self._limits(CAPACITANCE)

@@ -15,7 +15,7 @@ from protocols.fetura.magnification import (
     nominal_table,
 )
 from protocols.fetura.registers import LensRegister, command, synchronize
-from protocols.line import Wire, current_call
+from protocols.line import Wire
 from protocols.motor import Motor, Move, move_timeout_option
 from protocols.option import Option, real_number
 from protocols.parameter import Kind, Parameter
@@ -182,8 +182,6 @@ class Fetura(Motor[int | None]):
         self._start(Move(f"move to zoom position {position}", position), send)
 
     def _read_position(self) -> int:
-        if current_call().impatient:
-            self._require_rest()  # It changes only at a move's end, which a poll would delay.
         position = _position(self.fetch(_REACHED))
         if not position:
             raise NoMeasurementError("The lens has not reached a stable position yet.")

@@ -19,7 +19,7 @@ class Priority(IntEnum):
 class Call:
     """A context for one thread. Within it each register is read at most once.
 
-    An `impatient` call neither queues for the line nor retries.
+    `has_client` means that a control system's client waits for it, so it must do nothing slow.
     """
 
     def __init__(
@@ -28,10 +28,12 @@ class Call:
         priority: Priority = Priority.READ,
         *,
         impatient: bool = False,
+        has_client: bool = False,
     ) -> None:
         self.deadline = time.monotonic() + seconds
         self.priority = priority
         self.impatient = impatient
+        self.has_client = has_client
         self.registers: dict[Hashable, Any] = {}
         self._outer: Call | None = None
 

@@ -3,7 +3,7 @@
 import threading
 import time
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,8 +39,11 @@ class Burst(Stream):
     title = "Burst"
     stop_command = "StopBurst"
 
-    def __init__(self, channel: Channel, fields: list[BurstField]) -> None:
+    def __init__(
+        self, channel: Channel, fields: list[BurstField], on_block: Callable[[], None]
+    ) -> None:
         super().__init__(channel)
+        self._on_block = on_block
         self._silence_seconds = min(max(channel.link.settings.timeout, _BLOCK_SECONDS), 0.5)
         self.received = 0
         self.latest: BurstBlock | None = None
@@ -71,6 +74,13 @@ class Burst(Stream):
             yield block
         if self.failure is not None:
             raise self.failure
+
+    def take_waiting(self) -> list[BurstBlock]:
+        with self._changed:
+            blocks = list(self._queue)
+            self._queue.clear()
+        self.latest = blocks[-1] if blocks else self.latest
+        return blocks
 
     @property
     def _stop_request(self) -> bytes:
@@ -132,6 +142,7 @@ class Burst(Stream):
                     self._dropped += len(self._queue.popleft().times)
                 self._queue.append(block)
                 self._changed.notify_all()
+            self._on_block()
 
     def _end(self) -> None:
         pending = self._parser.pending
@@ -148,3 +159,4 @@ class Burst(Stream):
         with self._changed:
             self._has_ended = True
             self._changed.notify_all()
+        self._on_block()

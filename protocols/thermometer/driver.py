@@ -1,11 +1,12 @@
 """Driver for the Micro-Epsilon thermoMETER CT and CTL pyrometers."""
 
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from typing import Any, TypeVar
 
 from protocols.codec import INTEGER, TEXT
-from protocols.driver import baud_rate_option, line_baud_rate_parameter, timeout_option
+from protocols.driver import Unasked, baud_rate_option, line_baud_rate_parameter, timeout_option
 from protocols.errors import (
     BadReplyError,
     BusyError,
@@ -59,7 +60,7 @@ def _target_reading(field: BurstField, doc: str) -> Parameter[float]:
 
 
 def _range_end(end: int, doc: str) -> Parameter[float]:
-    register = Computed(lambda meter: meter._information[1 + end])
+    register = Computed["ThermoMeter"](lambda meter: meter._information[1 + end])
     return Parameter(register, CELSIUS, Kind.IDENTITY, unit="degC", doc=doc)
 
 
@@ -158,6 +159,20 @@ class ThermoMeter(Streaming):
                 self._read_outputs()
             super().check()
         return self.health
+
+    def take_unasked(self) -> Iterator[Unasked]:
+        """All of a block has the time of its last sample, by which a client pairs the series."""
+        if self._line_readings:
+            yield Unasked(ThermoMeter.object_temperature, *self._line_readings.pop())
+        for block in self._burst.take_waiting() if self._burst else ():
+            at = float(block.times[-1])
+            yield Unasked(ThermoMeter.burst_times, tuple(block.times.tolist()), at)
+            for field, values in block.values.items():
+                series, scalar = _SERIES_AND_SCALAR[field]
+                yield Unasked(series, tuple(values.tolist()), at)
+                yield Unasked(scalar, float(values[-1]), at)
+            for counter in (ThermoMeter.burst_samples_received, ThermoMeter.burst_samples_lost):
+                yield Unasked(counter, self.read(counter), time.time())
 
     def release_outputs(self) -> None:
         """Let forced outputs follow the temperature again."""
@@ -265,3 +280,13 @@ class ThermoMeter(Streaming):
 
     def _on_stray(self, data: bytes) -> None:
         self._channel.notice_stray(data)
+
+
+_SERIES_AND_SCALAR = {
+    "OBJECT": (ThermoMeter.burst_temperatures, ThermoMeter.object_temperature),
+    "ACTUAL": (ThermoMeter.burst_actual_temperatures, ThermoMeter.actual_temperature),
+    "HEAD": (ThermoMeter.burst_head_temperatures, ThermoMeter.head_temperature),
+    "BOX": (ThermoMeter.burst_box_temperatures, ThermoMeter.box_temperature),
+    "EMISSIVITY": (ThermoMeter.burst_emissivities, ThermoMeter.emissivity),
+    "TRANSMISSION": (ThermoMeter.burst_transmissions, ThermoMeter.transmission),
+}

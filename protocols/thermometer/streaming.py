@@ -1,5 +1,6 @@
 """The part of the driver that delivers temperatures unasked: burst and line mode."""
 
+from collections import deque
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
@@ -22,7 +23,7 @@ from protocols.thermometer.registers import CELSIUS, Cell, FieldNames
 from protocols.thermometer.settings import Settings
 
 _BURST_STRING = Cell(0x50, 0x51, size=4, kept=True)
-_LATEST_BLOCK = Computed(lambda meter: meter._burst and meter._burst.latest)
+_LATEST_BLOCK = Computed["Streaming"](lambda meter: meter._burst and meter._burst.latest)
 
 
 def _burst_series(field: BurstField | None, unit: str, doc: str) -> Parameter[tuple[float, ...]]:
@@ -34,11 +35,13 @@ def _burst_series(field: BurstField | None, unit: str, doc: str) -> Parameter[tu
 
     codec = Series(float, MOST_SAMPLES, 0.1 if unit == "degC" else 0.001 if field else 0.0001)
     doc = f"{doc} of each sample in the burst's latest block"
-    return Parameter(Computed(read), codec, Kind.DIAGNOSTIC, unit=unit, doc=doc)
+    return Parameter(Computed(read), codec, Kind.DIAGNOSTIC, unit=unit, doc=doc, streamed=True)
 
 
 def _burst_counter(name: str, doc: str) -> Parameter[int]:
-    register = Computed(lambda meter: getattr(meter._burst, name) if meter._burst else 0)
+    register = Computed["Streaming"](
+        lambda meter: getattr(meter._burst, name) if meter._burst else 0
+    )
     return Parameter(register, INTEGER, Kind.DIAGNOSTIC, unit="count", doc=doc)
 
 
@@ -67,9 +70,8 @@ class Streaming(Settings):
         """Gets this unit's object temperature and its time from each line mode frame, whichever
         driver on the port asked for it. It must return at once."""
         self._channel = Channel(self)
-        self._channel.on_line_mode = lambda raw, at: self.on_line_temperature(
-            CELSIUS.decode(raw), at
-        )
+        self._channel.on_line_mode = self._hear_line_mode
+        self._line_readings: deque[tuple[float, float]] = deque(maxlen=1)
         self._fields: tuple[str, ...] = (BurstField.OBJECT.name,)
         self._burst: Burst | None = None
         self._started: Activity | None = None
@@ -95,7 +97,7 @@ class Streaming(Settings):
             wanted = int.from_bytes(frames.burst_string(fields))
             if _BURST_STRING.read(self) != wanted:
                 _BURST_STRING.write(self, wanted)
-            burst = Burst(self._channel, fields)
+            burst = Burst(self._channel, fields, lambda: self.on_news())
             self._start(burst)
             self._burst = burst
             return burst.blocks()
@@ -125,6 +127,11 @@ class Streaming(Settings):
     def stop_line_mode(self) -> None:
         """End either continuous line mode, whichever driver on the port began it."""
         self._stop(line_mode.LineScan, line_mode.TimedLine)
+
+    def _hear_line_mode(self, raw: int, at: float) -> None:
+        self._line_readings.append((CELSIUS.decode(raw), at))
+        self.on_line_temperature(CELSIUS.decode(raw), at)
+        self.on_news()
 
     @contextmanager
     def _acting(self) -> Iterator[None]:
