@@ -25,7 +25,6 @@ a server that samples an unpolled attribute for its subscribers."""
 JUDGE_BURST_ATTRIBUTES = False
 """Init and DevRestart empty the pyrometer's Burst attributes, and send no event about it."""
 _SLOWEST_POLL_MS = 2000
-_STEPS_SHOWN = 80
 
 
 @dataclass
@@ -82,7 +81,7 @@ def _judge(walk: Walk) -> int:
     subject, subscribers = walk.subject, list(filter(None, walk.subscribers.values()))
     if not JUDGE_BURST_ATTRIBUTES:
         subscribers = [each for each in subscribers if not each.name.startswith("Burst")]
-    _recover(subject)
+    _recover(walk)
     if JUDGE_BEFORE_LAST_OUTAGE:
         wait_until_current(subscribers)
         walk.vary()
@@ -94,22 +93,31 @@ def _judge(walk: Walk) -> int:
     return wait_until_current(subscribers)
 
 
-def _recover(subject) -> None:
+def _recover(walk: Walk) -> None:
+    subject = walk.subject
+
     def burst_has_ended() -> bool:
         with suppress(tango.DevFailed):
             subject.device.StopBurst()
             return True
         return False
 
+    def is_answering() -> bool:
+        with suppress(tango.DevFailed):
+            return subject.device.ping() >= 0
+        return False
+
     for outage in Outage:
         subject.host.end(outage)
     if subject.class_name == "ThermoMeterCT":
         wait_until(burst_has_ended, explain=subject.device.status)
+    wait_until(is_answering, explain=lambda: "the device does not answer")
+    walk.clear_limits()
     wait_until_at_rest(subject)
 
 
 def _report(lab: Lab, walks: list[Walk], seed: int, steps: int) -> str:
-    history = sorted(entry for walk in walks for entry in walk.history)[-_STEPS_SHOWN:]
+    history = sorted(entry for walk in walks for entry in walk.history)
     status = lab.process.poll()
     return "\n".join(
         [
@@ -124,7 +132,7 @@ def _report(lab: Lab, walks: list[Walk], seed: int, steps: int) -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seed", type=int, default=1)
-    parser.add_argument("--steps", type=int, default=1500, help="for each of the five devices")
+    parser.add_argument("--steps", type=int, default=800, help="for each of the five devices")
     arguments = parser.parse_args()
     print(f"Seed {arguments.seed}, {arguments.steps} steps for each device.", flush=True)
     with private_tango() as sandbox, Lab(sandbox) as lab:

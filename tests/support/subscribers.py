@@ -44,12 +44,14 @@ class Subscriber(Events):
             return None
         shown = latest if isinstance(latest, str) else held
         where = f"{self.kind.name} of {self.subject.class_name}.{self.name}"
-        return f"{where} holds {shown!r:.100}, but the value is {present!r:.100}"
+        found = self._read_error if present == _ERROR else present
+        return f"{where} holds {shown!r:.100}, but a read gives {found!r:.200}"
 
     def _present(self):
         try:
             return _value_of(fresh(self.subject.device, self.name))
-        except tango.DevFailed:
+        except tango.DevFailed as error:
+            self._read_error = error.args[0].desc
             return _ERROR
 
     def _agree(self, held, present):
