@@ -7,10 +7,10 @@ import tango
 from device_servers.core import Instrument, action, configure, expose, pair
 from protocols.digitel import Digitel, Interface
 
-# In percent, for values that span eight decades. The least step of two digits is just over 1%.
-_DECADES: dict[str, Any] = {"rel_change": 1, "archive_rel_change": 5}
+# In percent, for values that span eight decades. The controller gives two digits, so one step of
+# the last is between 1% and 10%. Each step is a change event, but a flicker is not archived.
+_DECADES: dict[str, Any] = {"rel_change": 1, "archive_rel_change": 15}
 _RELAY = "The setpoint relay may switch at once. Go on?"
-_SETPOINT: dict[str, Any] = {"group": "Setpoint", "expert": False, "confirm": _RELAY}
 _CUTS_LINK = "This can cut the link to the controller. Go on?"
 _SWITCHED = (
     Digitel.pressure,
@@ -31,44 +31,33 @@ class DigitelSPCe(Instrument[Digitel]):
     Dialect = configure(Digitel.dialect)
     AllowServiceCommands = configure(Digitel.allow_service_commands)
 
-    Pressure = expose(Digitel.pressure, poll_ms=1000, main=True, **_DECADES)
-    Current = expose(Digitel.current, poll_ms=3000, **_DECADES)
-    Voltage = expose(Digitel.voltage, poll_ms=3000, abs_change=10, archive_abs_change=50)
+    Pressure = expose(Digitel.pressure, **_DECADES)
+    Current = expose(Digitel.current, **_DECADES)
+    Voltage = expose(Digitel.voltage, abs_change=10, archive_abs_change=50)
     HighVoltage = expose(Digitel.high_voltage)
     SupplyStatus = expose(Digitel.supply_status)
-    SetpointOn = expose(Digitel.setpoint_on, **_SETPOINT)
-    SetpointOff = expose(Digitel.setpoint_off, **_SETPOINT)
-    SetpointEnabled = expose(Digitel.setpoint_enabled, **_SETPOINT)
-    SetpointRelay = expose(Digitel.setpoint_relay, group="Setpoint")
+    SetpointOn = expose(Digitel.setpoint_on)
+    SetpointOff = expose(Digitel.setpoint_off)
+    SetpointEnabled = expose(Digitel.setpoint_enabled)
+    SetpointRelay = expose(Digitel.setpoint_relay)
     DisplayUnit = expose(Digitel.display_unit)
-    PumpSize = expose(
-        Digitel.pump_size,
-        confirm="This changes the pressure reading and may change the voltage. Go on?",
-    )
-    CalibrationFactor = expose(Digitel.calibration_factor, confirm=_RELAY)
-    AnalogOutput = expose(Digitel.analog_output, expert=True)
-    ArcDetection = expose(
-        Digitel.arc_detection, expert=True, confirm="Change the pump's protection against arcs?"
-    )
-    FoldbackVoltage = expose(Digitel.foldback_voltage, expert=True)
-    FoldbackPressure = expose(Digitel.foldback_pressure, expert=True)
-    HiPotVoltage = expose(Digitel.hi_pot_voltage, expert=True, label="Hi-pot voltage")
-    AutoRestart = expose(
-        Digitel.auto_restart,
-        expert=True,
-        confirm="Change whether high voltage comes on by itself after a power loss?",
-    )
-    AutoRecovery = expose(Digitel.auto_recovery, expert=True, group="Control")
-    ControlMode = expose(
-        Digitel.control_mode, expert=True, confirm="Only the front panel can undo LOCAL. Go on?"
-    )
-    Model = expose(Digitel.model, expert=True)
-    FirmwareVersion = expose(Digitel.firmware_version, expert=True)
-    MacAddress = expose(Digitel.mac_address, expert=True, label="MAC address")
-    SerialSettings = expose(Digitel.serial_settings, confirm=_CUTS_LINK)
-    SubnetMask = expose(Digitel.subnet_mask, confirm=_CUTS_LINK)
-    Gateway = expose(Digitel.gateway, confirm=_CUTS_LINK)
-    IpAddress = expose(Digitel.ip_address, confirm=_CUTS_LINK, label="IP address")
+    PumpSize = expose(Digitel.pump_size)
+    CalibrationFactor = expose(Digitel.calibration_factor)
+    AnalogOutput = expose(Digitel.analog_output)
+    ArcDetection = expose(Digitel.arc_detection)
+    FoldbackVoltage = expose(Digitel.foldback_voltage)
+    FoldbackPressure = expose(Digitel.foldback_pressure)
+    HiPotVoltage = expose(Digitel.hi_pot_voltage, label="Hi-pot voltage")
+    AutoRestart = expose(Digitel.auto_restart)
+    AutoRecovery = expose(Digitel.auto_recovery)
+    ControlMode = expose(Digitel.control_mode)
+    Model = expose(Digitel.model)
+    FirmwareVersion = expose(Digitel.firmware_version)
+    MacAddress = expose(Digitel.mac_address, label="MAC address")
+    SerialSettings = expose(Digitel.serial_settings)
+    SubnetMask = expose(Digitel.subnet_mask)
+    Gateway = expose(Digitel.gateway)
+    IpAddress = expose(Digitel.ip_address, label="IP address")
 
     @action(changes=_SWITCHED, confirm="Switch the high voltage on?")
     def On(self) -> None:

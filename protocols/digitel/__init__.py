@@ -1,14 +1,14 @@
 """Gamma Vacuum DIGITEL SPCe ion pump controller."""
 
-from protocols.digitel.driver import Digitel
-from protocols.digitel.values import (
+from protocols.digitel.choices import (
     AnalogOutput,
     AutoRestart,
     ControlMode,
-    FieldEmissionSample,
     Interface,
     PressureUnit,
 )
+from protocols.digitel.codecs import FieldEmissionSample
+from protocols.digitel.driver import Digitel
 
 __all__ = [
     "AnalogOutput",

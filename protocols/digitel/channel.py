@@ -40,6 +40,13 @@ class Channel:
         self._misfits: set[int] = set()
         """Commands whose last reply did not have the expected shape."""
 
+    @property
+    def is_telnet(self) -> bool:
+        return self._address is None
+
+    def exchange(self, talk: Callable[[Wire], T]) -> T:
+        return self._driver.exchange(talk)
+
     def ask(self, code: int, shape: str, *arguments: str) -> re.Match[str]:
         """A reply does not name its command, so it must fit `shape`, in any letter case."""
 

@@ -3,8 +3,27 @@
 from typing import TypeVar
 
 from protocols.codec import FLAG, INTEGER, TEXT, Choice, Flag, number
-from protocols.digitel import link_changes, setpoint
+from protocols.command import Argument, command
+from protocols.digitel import setpoint
 from protocols.digitel.channel import Channel
+from protocols.digitel.choices import (
+    AnalogOutput,
+    AutoRestart,
+    ControlMode,
+    Interface,
+    PressureUnit,
+)
+from protocols.digitel.codecs import (
+    BAUD_RATES,
+    CURRENTS,
+    PRESSURES,
+    Decimals,
+    DottedQuad,
+    FieldEmissionSample,
+    InTorr,
+    SerialFormat,
+    Volts,
+)
 from protocols.digitel.registers import (
     DOTTED_QUAD,
     EXPONENTIAL,
@@ -13,28 +32,12 @@ from protocols.digitel.registers import (
     SUPPLY_STATUS,
     VOLTS,
     YES_OR_NO,
+    DisplayUnit,
     Query,
     Setting,
-    read_unit,
 )
-from protocols.digitel.setpoint import SETPOINT
-from protocols.digitel.supply import Supply
-from protocols.digitel.values import (
-    BAUD_RATES,
-    CURRENTS,
-    PRESSURES,
-    AnalogOutput,
-    AutoRestart,
-    ControlMode,
-    Decimals,
-    DottedQuad,
-    FieldEmissionSample,
-    Interface,
-    InTorr,
-    PressureUnit,
-    SerialFormat,
-    Volts,
-)
+from protocols.digitel.relinking import SERIAL_SETTINGS, Relinker
+from protocols.digitel.status import Supply
 from protocols.driver import Driver, baud_rate_option, timeout_option
 from protocols.errors import NotAllowedError, NotConnectedError
 from protocols.health import Health
@@ -48,6 +51,10 @@ T = TypeVar("T")
 _YES_OR_NO = Flag("NO", "YES")
 _NUMBER = r"([-+]?\d+(?:\.\d+)?(?:E[-+]?\d\d?)?)"
 _SAMPLE = ", ?".join([r"([DN]|\d+/\d+)", *[_NUMBER] * 4])
+_SAMPLE_NUMBERS = (0, 9999)
+_ADDRESSES = (0, 255)
+_RELAY = "The setpoint relay may switch at once. Go on?"
+_CUTS_LINK = "This can cut the link to the controller. Go on?"
 _SERVICE = "Writing needs AllowServiceCommands"
 
 
@@ -63,7 +70,7 @@ class Digitel(Driver):
     baud_rate = baud_rate_option(baud_rates, 115200)
     timeout = timeout_option(0.6)
     address = Option(
-        whole_number(0, 255), default=5, doc="The controller's address, in the serial dialect"
+        whole_number(*_ADDRESSES), default=5, doc="The controller's address, in the serial dialect"
     )
     dialect = Option(
         one_of(("serial", "telnet")),
@@ -76,25 +83,30 @@ class Digitel(Driver):
     )
 
     pressure = Parameter(
-        Computed(lambda pump: pump._supply.read_pressure()),
+        Computed["Digitel"](lambda pump: pump._supply.read_pressure()),
         number(decades=PRESSURES),
         Kind.READING,
         unit="mbar",
         doubtful=lambda pump, _: bool(pump._supply.doubt),
+        period=1.0,
+        main=True,
         doc="Pressure, whatever the display's unit. There is none without high voltage",
     )
     current = Parameter(
-        Computed(lambda pump: pump._supply.read_current()),
+        Computed["Digitel"](lambda pump: pump._supply.read_current()),
         number(decades=CURRENTS),
         Kind.READING,
         unit="A",
+        period=3.0,
         doc="Pump current. There is none without high voltage",
     )
     voltage = Parameter(
-        Computed(lambda pump: pump._supply.read_voltage()),
+        Computed["Digitel"](lambda pump: pump._supply.read_voltage()),
         number(1),
         Kind.READING,
         unit="V",
+        period=3.0,
+        noise=50,
         doc="Output voltage, negative on a negative supply",
     )
     high_voltage = Parameter(HIGH_VOLTAGE, _YES_OR_NO, Kind.READING, doc="High voltage is on")
@@ -102,45 +114,61 @@ class Digitel(Driver):
         SUPPLY_STATUS, TEXT, Kind.READING, doc="The supply's status in the controller's words"
     )
     display_unit = Parameter(
-        Setting(Computed(lambda pump: read_unit(pump).value), 0x0E),
+        Setting(DisplayUnit(), 0x0E),
         Choice(PressureUnit),
         Kind.SETTING,
         doc="Pressure unit of the front panel. It has no effect on the units here",
     )
     # The relay may drive a valve or an interlock, so a plain restore must leave it alone.
     setpoint_on = Parameter(
-        Computed(lambda pump: pump.fetch(SETPOINT).on, lambda p, to: setpoint.change(p, on=to)),
+        Computed["Digitel"](
+            lambda pump: setpoint.fetch(pump._channel).on,
+            lambda pump, to: setpoint.change(pump._channel, on=to),
+        ),
         number(decades=PRESSURES),
         Kind.CALIBRATION,
         unit="mbar",
         limits=setpoint.LIMITS,
         follows=(display_unit,),
+        group="Setpoint",
+        expert=False,
+        confirm=_RELAY,
         doc="The setpoint relay closes at or below this pressure",
     )
     setpoint_off = Parameter(
-        Computed(lambda pump: pump.fetch(SETPOINT).off, lambda p, to: setpoint.change(p, off=to)),
+        Computed["Digitel"](
+            lambda pump: setpoint.fetch(pump._channel).off,
+            lambda pump, to: setpoint.change(pump._channel, off=to),
+        ),
         number(decades=PRESSURES),
         Kind.CALIBRATION,
         unit="mbar",
-        limits=(setpoint.LATCHING, setpoint.LIMITS[1]),
+        limits=setpoint.OFF_LIMITS,
         follows=(setpoint_on,),
+        group="Setpoint",
+        expert=False,
+        confirm=_RELAY,
         doc="The setpoint relay opens at or above this pressure. 0 latches it closed instead",
     )
     setpoint_enabled = Parameter(
-        Computed(
-            lambda pump: setpoint.told(pump.fetch(SETPOINT).enabled),
-            lambda pump, to: setpoint.change(pump, enabled=bool(to)),
+        Computed["Digitel"](
+            lambda pump: setpoint.told(setpoint.fetch(pump._channel).enabled),
+            lambda pump, to: setpoint.change(pump._channel, enabled=bool(to)),
         ),
         FLAG,
         Kind.CALIBRATION,
         follows=(setpoint_on,),
+        group="Setpoint",
+        expert=False,
+        confirm=_RELAY,
         doc="The setpoint drives its relay",
     )
     setpoint_relay = Parameter(
-        Computed(setpoint.read_relay),
+        Computed["Digitel"](lambda pump: setpoint.read_relay(pump._channel)),
         FLAG,
         Kind.READING,
         follows=(setpoint_on,),
+        group="Setpoint",
         doc="The setpoint relay is closed",
     )
     pump_size = Parameter(
@@ -150,6 +178,7 @@ class Digitel(Driver):
         unit="L/s",
         limits=(0, 1200),
         follows=(pressure, current, voltage),
+        confirm="This changes the pressure reading and may change the voltage. Go on?",
         doc="Pumping speed, which scales the pressure and selects the voltage. 0 is unset",
     )
     calibration_factor = Parameter(
@@ -158,30 +187,38 @@ class Digitel(Driver):
         Kind.CALIBRATION,
         limits=(0, 9.99),
         follows=(pressure,),
+        confirm=_RELAY,
         doc="Multiplies the pressure",
     )
     auto_restart = Parameter(
         Setting(Query(0x34, "(YES|NO|POWER)"), 0x33),
         Choice(AutoRestart),
         Kind.CONTROL,
+        expert=True,
+        confirm="Change whether high voltage comes on by itself after a power loss?",
         doc="Whether high voltage comes on by itself after a power loss",
     )
     auto_recovery = Parameter(
         Query(0x69, "([012]|NO|YES|INTERLOCK)"),
         TEXT,
         Kind.READING,
+        group="Control",
+        expert=True,
         doc="Automatic recovery, in the controller's words: 0, 1, 2 or NO, YES, INTERLOCK",
     )
     arc_detection = Parameter(
         Setting(Query(0x92, YES_OR_NO), 0x91),
         _YES_OR_NO,
         Kind.SETTING,
+        expert=True,
+        confirm="Change the pump's protection against arcs?",
         doc="The controller watches for arcs",
     )
     analog_output = Parameter(
         Setting(Query(0x50, r"0?([0-689]|10)"), 0x51),
         Choice(AnalogOutput),
         Kind.SETTING,
+        expert=True,
         doc="What the analog output shows",
     )
     foldback_voltage = Parameter(
@@ -190,6 +227,7 @@ class Digitel(Driver):
         Kind.SETTING,
         unit="V",
         limits=(3000, 6900),
+        expert=True,
         doc="The voltage to which the supply folds back, in steps of 100 V",
     )
     foldback_pressure = Parameter(
@@ -198,6 +236,7 @@ class Digitel(Driver):
         Kind.SETTING,
         unit="mbar",
         limits=(1.33e-12, 1.34e-5),  # What rounds to 1E-12 and 1E-5 Torr.
+        expert=True,
         doc="The pressure at which the supply folds back",
     )
     hi_pot_voltage = Parameter(
@@ -206,56 +245,71 @@ class Digitel(Driver):
         Kind.SETTING,
         unit="V",
         limits=(0, 10500),
+        expert=True,
         doc="The target of the next hi-pot",
     )
     control_mode = Parameter(
         Setting(Query(0xD4, "([012])"), 0xD3),
         Choice(ControlMode),
         Kind.CONTROL,
+        expert=True,
+        confirm="Only the front panel can undo LOCAL. Go on?",
         doc="In LOCAL the controller refuses writes. Writing LOCAL needs AllowServiceCommands",
     )
     model = Parameter(
         Query(0x01, f"(?!RUNNING|STANDBY){FREE_TEXT}", as_sent=True),
         TEXT,
         Kind.IDENTITY,
+        expert=True,
         doc="Model, which depends on the command set chosen at the front panel",
     )
     firmware_version = Parameter(
         Query(0x02, r"(?:[A-Z]\S* ){1,2}(\S*\d\.\S+)", as_sent=True),
         TEXT,
         Kind.IDENTITY,
+        expert=True,
         doc="Firmware version",
     )
     mac_address = Parameter(
         Query(0x4A, r"([0-9A-F]{2}(?:[-:. ]?[0-9A-F]{2}){5})"),
         TEXT,
         Kind.IDENTITY,
+        expert=True,
         doc="Ethernet MAC address",
     )
     ip_address = Parameter(
         Setting(Query(0x47, DOTTED_QUAD), 0x47),
         DottedQuad(),
         Kind.LINK,
+        confirm=_CUTS_LINK,
         doc=f"IP address. {_SERVICE}",
     )
     subnet_mask = Parameter(
         Setting(Query(0x48, DOTTED_QUAD), 0x48),
         DottedQuad(is_mask=True),
         Kind.LINK,
+        confirm=_CUTS_LINK,
         doc=f"Subnet mask. {_SERVICE}",
     )
     gateway = Parameter(
         Setting(Query(0x49, DOTTED_QUAD), 0x49),
         DottedQuad(),
         Kind.LINK,
+        confirm=_CUTS_LINK,
         doc=f"Default gateway. {_SERVICE}",
     )
     serial_settings = Parameter(
-        Computed(link_changes.SERIAL_SETTINGS.read, link_changes.change_serial_settings),
+        Computed["Digitel"](
+            lambda pump: SERIAL_SETTINGS.read(pump._channel),
+            lambda pump, to: pump._change_serial_settings(to),
+        ),
         SerialFormat(),
         Kind.LINK,
+        confirm=_CUTS_LINK,
         doc=f"Baud rate, parity, data bits and stop bits, such as 9600,N,8,1. {_SERVICE}",
     )
+
+    _SWITCHED = (pressure, current, voltage, high_voltage, supply_status, setpoint_relay)
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
@@ -263,8 +317,15 @@ class Digitel(Driver):
             settings = self.link.settings
             settings.address, settings.replies_name_sender = None, False
             settings.protocol += " over telnet"
-        self._channel = Channel(self)
-        self._supply = Supply(self)
+        self._channel: Channel = Channel(self)
+        self._supply: Supply = Supply(self._channel)
+        self._relinker = Relinker(
+            self._channel,
+            self.link,
+            require_baud_rate=self._require_baud_rate_change,
+            follow_baud_rate=lambda rate: self._change_link(baud_rate=rate),
+            follow_address=lambda address: self._change_link(address=address),
+        )
 
     @property
     def health(self) -> Health:
@@ -287,64 +348,99 @@ class Digitel(Driver):
         with self._writing:
             super().write(parameter, value)
             self._channel.read_back(
-                lambda: codec.decode(register.read(self)),
+                lambda: codec.decode(register.read(self._channel)),
                 lambda found: found == wanted,
                 lambda found: f"the {what} is {found}, not {wanted}.",
             )
 
+    @command(changes=_SWITCHED, confirm="Switch the high voltage on?")
     def on(self) -> None:
-        """Switch the high voltage on, and wait until the controller says that it is."""
+        """Switch the high voltage on. Returns once the controller says that it is."""
         self._supply.switch(on=True)
 
+    @command(changes=_SWITCHED, confirm="Switch the high voltage off? The pump will stop.")
     def off(self) -> None:
-        """Switch the high voltage off, and wait until the controller says that it is."""
+        """Switch the high voltage off. Returns once the controller says that it is."""
         self._supply.switch(on=False)
 
+    @command(
+        Argument(float, "on pressure", unit="mbar", limits=setpoint.LIMITS),
+        Argument(float, "off pressure", unit="mbar", limits=setpoint.OFF_LIMITS),
+        changes=(setpoint_on,),
+        confirm=_RELAY,
+    )
     def configure_setpoint(self, on: float, off: float) -> None:
-        """Set both pressures of the setpoint in one command."""
+        """Set both pressures of the setpoint at once."""
         self.require_write_access()
         on, off = Digitel.setpoint_on.checked(self, on), Digitel.setpoint_off.checked(self, off)
         with self._writing:
-            setpoint.change(self, on=on, off=off)
+            setpoint.change(self._channel, on=on, off=off)
 
+    @command(expert=True, confirm="Nobody will be able to use the front panel. Go on?")
     def lock_keypad(self) -> None:
+        """Lock the front panel's keys."""
         self._channel.command(0x44)
 
+    @command(expert=True)
     def unlock_keypad(self) -> None:
+        """Unlock the front panel's keys."""
         self._channel.command(0x45)
 
+    @command(expert=True, confirm="Apply HiPotVoltage, up to 10.5 kV, to the pump?")
     def start_hi_pot(self) -> None:
-        """Raise the output to `hi_pot_voltage`."""
+        """Raise the output to HiPotVoltage. Needs AllowServiceCommands."""
         self._require_service("A hi-pot")
         self._channel.command(0x52)
 
+    @command(expert=True, confirm="The analysis sweeps the pump's high voltage. Go on?")
     def start_field_emission_analysis(self) -> None:
+        """Start a field-emission analysis. Needs AllowServiceCommands."""
         self._require_service("A field-emission analysis")
         self._channel.command(0x4C)
 
+    @command(
+        Argument(int, "sample number", limits=_SAMPLE_NUMBERS),
+        returns=(
+            Argument(str, "progress"),
+            Argument(float, "voltage", unit="V"),
+            Argument(float, "current", unit="A"),
+            Argument(float, "inverse voltage", unit="1/V"),
+            Argument(float, "log10(I/V^2)"),
+        ),
+        acts=False,
+        expert=True,
+    )
     def read_field_emission_sample(self, index: int) -> FieldEmissionSample:
-        index = checked("sample number", index, INTEGER, (0, 9999))
+        """Read one sample of the field-emission analysis."""
+        index = checked("sample number", index, INTEGER, _SAMPLE_NUMBERS)
         progress, *numbers = self._channel.ask(0x4D, _SAMPLE, str(index)).groups()
         return FieldEmissionSample(progress, *map(float, numbers))
 
+    @command(expert=True, confirm="Restart the controller? The high voltage will drop.")
     def reset(self) -> None:
-        """Restart the controller, which does not acknowledge. High voltage drops."""
+        """Restart the controller, which drops the high voltage. Needs AllowServiceCommands."""
         self._require_service("A reset")
         self._channel.unanswered_command(0x07)
         self._supply.note_restart()
         self.link.mark_down(NotConnectedError("The controller is restarting after Reset."))
 
+    @command(Argument(Interface, "interface"), expert=True, confirm=_CUTS_LINK)
     def set_interface(self, interface: Interface | str) -> None:
-        """Select the port on which the controller listens. It cannot be read."""
+        """Select the port on which the controller listens. Needs AllowServiceCommands."""
         chosen = checked("interface", interface, Choice(Interface))
         self._require_service("A change of interface")
         self._channel.command(0x4B, chosen.value)
 
+    @command(Argument(int, "address", limits=_ADDRESSES), expert=True, confirm=_CUTS_LINK)
     def set_address(self, address: int) -> None:
-        """Give the controller another address, and in the serial dialect follow it there."""
-        address = checked("address", address, INTEGER, (0, 255))
+        """Change the controller's address. Needs AllowServiceCommands."""
+        address = checked("address", address, INTEGER, _ADDRESSES)
         self._require_service("A change of address")
-        link_changes.change_address(self, address)
+        self._relinker.change_address(address)
+
+    def _change_serial_settings(self, wanted: str) -> None:
+        self._require_service("A change of the serial settings")
+        self._relinker.change_serial_settings(wanted)
 
     def _require_service(self, what: str) -> None:
         self.require_write_access()

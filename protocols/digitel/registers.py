@@ -1,10 +1,11 @@
 """The commands that read and set a value, and the shapes of their replies."""
 
 from dataclasses import dataclass
-from typing import Any
 
-from protocols.digitel.values import PressureUnit, unit_named
-from protocols.register import Register
+from protocols.digitel.channel import Channel
+from protocols.digitel.choices import PressureUnit
+from protocols.digitel.codecs import unit_named
+from protocols.register import ChannelRegister
 
 EXPONENTIAL = r"\d\.\d\d?E[-+]\d\d"
 YES_OR_NO = r"(YES|NO)"
@@ -15,34 +16,40 @@ FREE_TEXT = r"(?!(?:YES|NO|-?\d{3,}|.*\dE[-+]\d.*|.* L/S)$)(.+)"
 
 
 @dataclass(frozen=True)
-class Query(Register):
+class Query(ChannelRegister[Channel]):
     """Reads as the first group of `shape`, in upper case unless `as_sent`."""
 
     code: int
     shape: str
     as_sent: bool = False
 
-    def read(self, driver: Any) -> str:
-        text: str = driver._channel.ask(self.code, self.shape)[1]
+    def read(self, channel: Channel) -> str:
+        text = channel.ask(self.code, self.shape)[1]
         return text if self.as_sent else text.upper()
 
 
 @dataclass(frozen=True)
-class Setting(Register):
+class Setting(ChannelRegister[Channel]):
     """Set by command `code`, and read by `query`. The driver confirms each write."""
 
-    query: Register
+    query: ChannelRegister[Channel]
     code: int
 
     @property
     def writable(self) -> bool:
         return True
 
-    def read(self, driver: Any) -> Any:
-        return self.query.read(driver)
+    def read(self, channel: Channel) -> str:
+        return str(self.query.read(channel))
 
-    def write(self, driver: Any, raw: str) -> None:
-        driver._channel.command(self.code, raw)
+    def write(self, channel: Channel, raw: str) -> None:
+        channel.command(self.code, raw)
+
+
+@dataclass(frozen=True)
+class DisplayUnit(ChannelRegister[Channel]):
+    def read(self, channel: Channel) -> str:
+        return read_unit(channel).value
 
 
 PRESSURE = Query(0x0B, rf"({EXPONENTIAL} (?!AMPS$)\S+)")
@@ -52,6 +59,6 @@ SUPPLY_STATUS = Query(0x0D, f"(?!DIGITEL|SPC|FIRMWARE){FREE_TEXT}")
 HIGH_VOLTAGE = Query(0x61, YES_OR_NO)
 
 
-def read_unit(driver: Any) -> PressureUnit:
+def read_unit(channel: Channel) -> PressureUnit:
     """Asks anew each time. Only the pressure's reply tells the unit."""
-    return unit_named(PRESSURE.read(driver).split()[1])
+    return unit_named(PRESSURE.read(channel).split()[1])

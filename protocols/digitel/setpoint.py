@@ -2,17 +2,20 @@
 
 import math
 import time
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
-from protocols.digitel.channel import REPLY_SECONDS
+from protocols.digitel.channel import REPLY_SECONDS, Channel
+from protocols.digitel.choices import PressureUnit
+from protocols.digitel.codecs import from_mbar, is_marker, to_mbar
 from protocols.digitel.registers import EXPONENTIAL, read_unit
-from protocols.digitel.values import PressureUnit, from_mbar, is_marker, to_mbar
 from protocols.errors import InvalidValueError, NotSupportedError, RejectedError
-from protocols.register import Computed
+from protocols.register import ChannelRegister
 
 LIMITS = (1e-12, 1e-2)
 LATCHING = 0.0
 """As the off pressure: the relay does not open again."""
+OFF_LIMITS = (LATCHING, LIMITS[1])
 
 _READ, _WRITE = 0x3C, 0x3D
 _LATCHING_TEXT = "0.1E-10"
@@ -39,17 +42,26 @@ class Setpoint(NamedTuple):
         return LATCHING if latches else to_mbar(self.off_text, self.unit)
 
 
-def read(driver: Any) -> Setpoint:
-    unit = read_unit(driver)
+def read(channel: Channel) -> Setpoint:
+    unit = read_unit(channel)
     for _ in range(_UNIT_ATTEMPTS):
-        _, enabled, on, off, _ = driver._channel.ask(_READ, _SHAPE).groups()
-        before, unit = unit, read_unit(driver)
+        _, enabled, on, off, _ = channel.ask(_READ, _SHAPE).groups()
+        before, unit = unit, read_unit(channel)
         if unit is before:
-            return Setpoint(unit, on, off, enabled and enabled == "1")
+            return Setpoint(unit, on, off, _flag(enabled))
     raise RejectedError("The display's unit keeps changing, so the setpoint cannot be scaled.")
 
 
-SETPOINT = Computed(read)
+@dataclass(frozen=True)
+class _WholeSetpoint(ChannelRegister[Channel]):
+    def read(self, channel: Channel) -> Setpoint:
+        return read(channel)
+
+
+def fetch(channel: Channel) -> Setpoint:
+    """As `read`, but at most once within a `Call`."""
+    found: Setpoint = _WholeSetpoint().fetch(channel)
+    return found
 
 
 def told(flag: bool | None) -> bool:
@@ -58,17 +70,21 @@ def told(flag: bool | None) -> bool:
     return flag
 
 
-def read_relay(driver: Any) -> bool:
+def read_relay(channel: Channel) -> bool:
     """One exchange, as it needs no unit."""
-    relay = driver._channel.ask(_READ, _SHAPE)[5]
-    return told(relay and relay == "1")
+    relay = channel.ask(_READ, _SHAPE)[5]
+    return told(_flag(relay))
 
 
 def change(
-    driver: Any, *, on: float | None = None, off: float | None = None, enabled: bool | None = None
+    channel: Channel,
+    *,
+    on: float | None = None,
+    off: float | None = None,
+    enabled: bool | None = None,
 ) -> None:
     """One command sets all fields, so those not given go back just as they were read."""
-    before = read(driver)
+    before = read(channel)
     wanted = _changed(before, on, off, enabled)
     if wanted == before:  # Reading back could not tell when such a command has acted.
         return
@@ -91,9 +107,9 @@ def change(
         )
 
     is_enabled = "0" if wanted.enabled is False else "1"
-    driver._channel.command(_WRITE, "1", is_enabled, wanted.on_text, wanted.off_text)
+    channel.command(_WRITE, "1", is_enabled, wanted.on_text, wanted.off_text)
     sent_at = time.monotonic()
-    driver._channel.read_back(lambda: read(driver), is_done, instead)
+    channel.read_back(lambda: read(channel), is_done, instead)
 
 
 def _changed(now: Setpoint, on: float | None, off: float | None, enabled: bool | None) -> Setpoint:
@@ -119,3 +135,7 @@ def _agree(found: Setpoint, wanted: Setpoint) -> bool:
 def _describe(setpoint: Setpoint) -> str:
     disabled = " (disabled)" * (setpoint.enabled is False)
     return f"on at {setpoint.on:.2e} and off at {setpoint.off:.2e} mbar{disabled}"
+
+
+def _flag(field: str | None) -> bool | None:
+    return None if field is None else field == "1"

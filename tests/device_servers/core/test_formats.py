@@ -8,7 +8,8 @@ from device_servers.core import expose
 from device_servers.facility.display import display_format
 from device_servers.registry import INSTRUMENTS
 from protocols.codec import Scaled, number
-from protocols.digitel.values import PressureUnit, to_mbar
+from protocols.digitel import PressureUnit
+from protocols.digitel.codecs import to_mbar
 from protocols.fetura.magnification import MagnificationCurve, nominal_table
 from protocols.hitachi import Hitachi
 from protocols.hitachi.models import MODELS

@@ -198,14 +198,21 @@ def test_a_missing_command_does_not_disturb_the_state(rig):
     assert rig.device.state() == DevState.ON
 
 
-@pytest.mark.parametrize("kind", [EventType.CHANGE_EVENT, EventType.ARCHIVE_EVENT], ids=str)
-def test_events_follow_the_pressure_at_both_ends_of_its_range(rig, kind):
+def test_a_step_of_the_last_digit_is_a_change_but_is_not_archived(rig):
+    def in_mbar(torr):
+        return pytest.approx(torr * MBAR_PER_TORR, rel=1e-9, abs=0)
+
     rig.device.poll_attribute("Pressure", 50)
-    with Events(rig.device, "Pressure", kind=kind) as events:
-        for torr in (1.0e-11, 1.1e-11, 1.0e-4, 1.1e-4):
+    with (
+        Events(rig.device, "Pressure") as changes,
+        Events(rig.device, "Pressure", kind=EventType.ARCHIVE_EVENT) as archive,
+    ):
+        for torr in (1.0e-11, 1.1e-11, 1.2e-11, 1.0e-4, 1.1e-4, 1.2e-4):
             with rig.host.operating():
                 rig.simulator.pump.hold(torr)
-            events.wait_for("Pressure", pytest.approx(torr * MBAR_PER_TORR, rel=1e-9, abs=0))
+            changes.wait_for("Pressure", in_mbar(torr))
+        archive.wait_for("Pressure", in_mbar(1.2e-4))
+        assert archive.values("Pressure")[-4:] == [*map(in_mbar, (1e-11, 1.2e-11, 1e-4, 1.2e-4))]
 
 
 def test_a_trip_shows_with_nothing_polled(lab):

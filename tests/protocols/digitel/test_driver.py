@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 import pytest
 from gammaionctl.gammaionctl import GammaIonPump
 
-from protocols.digitel import Digitel, PressureUnit, supply
+from protocols.digitel import Digitel, PressureUnit, status
 from protocols.digitel.simulator import DigitelSimulator
 from protocols.errors import (
     ConfigurationError,
@@ -106,7 +106,7 @@ def test_the_pressure_is_doubted_after_switching_on_and_under_2_kv(monkeypatch):
     with connected(controller) as (pump, _):
         pump.on()
         assert "first minute" in pump.health.text
-        monkeypatch.setattr(supply, "_SETTLING_SECONDS", 0)
+        monkeypatch.setattr(status, "_SETTLING_SECONDS", 0)
         controller.pump.voltage_limit = 1900
         assert "under 2 kV" in pump.check().text
         controller.pump.voltage_limit = 2000

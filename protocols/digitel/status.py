@@ -5,11 +5,11 @@ import re
 import threading
 import time
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from protocols.digitel.channel import UnknownFormError
+from protocols.digitel.channel import Channel, UnknownFormError
+from protocols.digitel.codecs import is_marker, to_mbar, unit_named
 from protocols.digitel.registers import CURRENT, HIGH_VOLTAGE, PRESSURE, SUPPLY_STATUS, VOLTAGE
-from protocols.digitel.values import is_marker, to_mbar, unit_named
 from protocols.errors import NoMeasurementError, NotSupportedError, RejectedError
 from protocols.health import Condition, Health
 
@@ -77,8 +77,8 @@ class Observation(NamedTuple):
 
 
 class Supply:
-    def __init__(self, driver: Any) -> None:
-        self._driver = driver
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
         self._guard = threading.Lock()
         self._seen: Observation | None = None
         self._blind_because = "It has not been asked yet."
@@ -150,8 +150,8 @@ class Supply:
         if not on:  # Before sending: it may work though its acknowledgement is lost.
             self._off_sent_at = time.monotonic()
         try:
-            self._driver._channel.command(_ON if on else _OFF)
-            self._driver._channel.read_back(self.observe, is_done, instead)
+            self._channel.command(_ON if on else _OFF)
+            self._channel.read_back(self.observe, is_done, instead)
         except (RejectedError, NotSupportedError):
             self._off_sent_at = -math.inf
             raise
@@ -162,18 +162,18 @@ class Supply:
         self._came_on_at = self._off_sent_at = time.monotonic()
 
     def read_pressure(self) -> float:
-        text, word = self._driver.fetch(PRESSURE).split()
+        text, word = PRESSURE.fetch(self._channel).split()
         self._require_measurement(is_marker(text, _NO_PRESSURE) or not float(text))
         return to_mbar(text, unit_named(word))
 
     def read_current(self) -> float:
-        text = self._driver.fetch(CURRENT)
+        text = CURRENT.fetch(self._channel)
         self._require_measurement(is_marker(text, _NO_CURRENT))
         return float(text)
 
     def read_voltage(self) -> float:
         self._volts_at = time.monotonic()
-        volts = int(VOLTAGE.read(self._driver))
+        volts = int(VOLTAGE.read(self._channel))
         self._volts = abs(volts)
         return float(volts)
 
@@ -185,15 +185,15 @@ class Supply:
 
     def _read_status(self) -> str:
         try:
-            return SUPPLY_STATUS.read(self._driver)
+            return SUPPLY_STATUS.read(self._channel)
         except _UNAVAILABLE:
             return ""
 
     def _read_is_on(self) -> bool:
         try:
-            return HIGH_VOLTAGE.read(self._driver) == "YES"
+            return HIGH_VOLTAGE.read(self._channel) == "YES"
         except _UNAVAILABLE:
-            return not is_marker(CURRENT.read(self._driver), _NO_CURRENT)
+            return not is_marker(CURRENT.read(self._channel), _NO_CURRENT)
 
     def _remember(self, seen: Observation, began: float) -> None:
         with self._guard:

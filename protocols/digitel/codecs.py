@@ -1,56 +1,16 @@
-"""The controller's values, and their text on the wire."""
+"""Conversions between values and the controller's text for them."""
 
 import re
-from enum import Enum
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
 from protocols.codec import Codec, Decades
 from protocols.digitel.channel import UnknownFormError
+from protocols.digitel.choices import PressureUnit
 
 BAUD_RATES = (1200, 2400, 4800, 9600, 19200, 38400, 57600, 115200)
 PRESSURES = Decades(digits=3, smallest=1e-12)
 CURRENTS = Decades(digits=3, smallest=1e-10)
-
-
-class PressureUnit(Enum):
-    TORR = "T"
-    MBAR = "M"
-    PASCAL = "P"
-
-
-class AutoRestart(Enum):
-    NO = "NO"
-    YES = "YES"
-    POWER = "POWER"
-
-
-class ControlMode(Enum):
-    LOCAL = "0"
-    REMOTE = "1"
-    FULL = "2"
-
-
-class AnalogOutput(Enum):
-    LOG_PRESSURE = "0"
-    LOG_CURRENT = "1"
-    VOLT_PER_1_NA = "8"
-    VOLT_PER_10_NA = "9"
-    VOLT_PER_100_NA = "10"
-    VOLT_PER_1_UA = "2"
-    VOLT_PER_10_UA = "3"
-    VOLT_PER_100_UA = "4"
-    VOLT_PER_1_MA = "5"
-    VOLT_PER_10_MA = "6"
-
-
-class Interface(Enum):
-    RS232 = "0"
-    RS422 = "1"
-    RS485 = "2"
-    RS485_FULL_DUPLEX = "3"
-    ETHERNET = "4"
-    USB = "5"
 
 
 class FieldEmissionSample(NamedTuple):
