@@ -40,6 +40,7 @@ class Move(Generic[G]):
     goal: G
     """Whatever the driver needs to tell whether the instrument has arrived."""
     started_at: float = field(default_factory=time.monotonic)
+    """When the instrument acknowledged it, or we first saw it."""
     overdue: bool = False
     """It has outlasted the timeout."""
     unwatched: bool = False
@@ -71,7 +72,8 @@ class Motor(Driver, Generic[G]):
         self._move: Move[G] | None = None
         self._waiting_target: _Waiting | None = None
         self._failure = ""
-        self._motion = threading.RLock()
+        self._dropped_target = ""
+        self._motion_lock = threading.RLock()
 
     @property
     def moving(self) -> bool:
@@ -85,11 +87,14 @@ class Motor(Driver, Generic[G]):
             return Health(Condition.FAULT, f"{self._too_slow(move)} Check the mechanics.")
         if move is not None:
             return Health(Condition.MOVING, f"The {move.what} is under way.")
-        if not self._failure:
-            return at_rest
-        if at_rest.condition is Condition.ON:
-            return Health(Condition.ALARM, self._failure)
-        return Health(at_rest.condition, f"{at_rest.text} {self._failure}")
+        if self._failure and at_rest.condition is Condition.ON:
+            return Health(Condition.ALARM, self._shortfall)
+        return Health(at_rest.condition, f"{at_rest.text} {self._shortfall}".rstrip())
+
+    @property
+    def _shortfall(self) -> str:
+        """Why the instrument is not where it was last told to go. Empty if it is."""
+        return f"{self._failure} {self._dropped_target}".strip()
 
     @property
     def check_period(self) -> float:
@@ -123,15 +128,19 @@ class Motor(Driver, Generic[G]):
         return True
 
     def write(self, parameter: Parameter[T], value: T) -> None:
-        if self.latest_target_wins and self.is_changing(parameter) and parameter.writable:
-            self.require_write_access()
-            self._prepare(parameter)
-            with self._motion_turn():
-                if self._move is not None and not self._move.overdue:
-                    target = parameter.checked(self, value)
-                    self._waiting_target = _Waiting(parameter, target, self._health_at_rest())
-                    return
-        super().write(parameter, value)
+        if not (self.latest_target_wins and parameter.kind is Kind.POSITION and parameter.writable):
+            super().write(parameter, value)
+            return
+        with self._motion_turn():  # No move can begin or end while we decide.
+            if self._move is not None:
+                self.require_write_access()
+                self._prepare(parameter)
+            if self._move is None or self._move.overdue:
+                super().write(parameter, value)
+            else:
+                target = parameter.checked(self, value)
+                self._waiting_target = _Waiting(parameter, target, self._health_at_rest())
+                self._dropped_target = ""
 
     def wait(self, timeout: float | None = None) -> None:
         """Block until the move has ended. Raises MoveError unless the instrument arrived.
@@ -139,7 +148,7 @@ class Motor(Driver, Generic[G]):
         Gives up after `timeout` seconds or `move_timeout`, whichever ends first.
         """
         deadline = time.monotonic() + (self.move_timeout if timeout is None else timeout)
-        while (move := self._move) is not None:
+        while (move := self._move_under_way()) is not None:
             try:
                 self.check()
             except LinkError:
@@ -151,12 +160,13 @@ class Motor(Driver, Generic[G]):
                 raise MoveError(self._too_slow(move))
             if self._move is move and timeout is not None and time.monotonic() > deadline:
                 raise MoveError(f"The {move.what} is still under way after {timeout:g} s.")
-        if self._failure:
-            raise MoveError(self._failure)
+        if self._shortfall:
+            raise MoveError(self._shortfall)
 
     def connect(self) -> None:
         if not self.link.is_up and self._move is not None:
-            self._move.unwatched, self._waiting_target = True, None
+            self._move.unwatched = True
+            self._drop_waiting_target("the link was lost")
         super().connect()
 
     def exchange_at_rest(self, talk: Callable[[Wire], T]) -> T:
@@ -182,18 +192,28 @@ class Motor(Driver, Generic[G]):
                 send()
             except OutcomeUnknownError:
                 move.unwatched = True
-                self._failure = ""
+                self._note_start(move)
                 raise
             except BaseException:
                 self._move = previous
                 raise
-            self._failure = ""
+            self._note_start(move)
+
+    def _note_start(self, move: Move[G]) -> None:
+        # Only now, because sending may have had to wait for the line to recover from a fault.
+        move.started_at = time.monotonic()
+        self._failure = self._dropped_target = ""
+
+    def _move_under_way(self) -> Move[G] | None:
+        with self._motion_lock:  # Never the gap between a move and that to the waiting target.
+            return self._move
 
     def _adopt(self, move: Move[G]) -> None:
         """Follow a move that we did not start: by a joystick, at power-up, before a restart."""
         if self._move is None:
             move.unwatched = True
-            self._move, self._failure = move, ""
+            self._move = move
+            self._note_start(move)
 
     def _require_rest(self, *, rescue: bool = False) -> None:
         move = self._move
@@ -212,14 +232,20 @@ class Motor(Driver, Generic[G]):
             self._move = None
             self._start_waiting_target()
         elif late:
-            move.overdue, self._waiting_target = True, None
+            move.overdue = True
+            self._drop_waiting_target("the move before it took too long")
 
     def _start_waiting_target(self) -> None:
         """Start for the waiting target, unless the move before it has brought trouble."""
-        waiting, self._waiting_target = self._waiting_target, None
-        if waiting is None or self._failure:
+        waiting = self._waiting_target
+        if waiting is None:
             return
-        if self._health_at_rest() in (READY, waiting.at_rest):
+        if self._failure:
+            self._drop_waiting_target("the move before it failed")
+        elif self._health_at_rest() not in (READY, waiting.at_rest):
+            self._drop_waiting_target("the instrument reported a problem")
+        else:
+            self._waiting_target = None
             try:
                 self._write_checked(waiting.parameter, waiting.value)
             except OutcomeUnknownError:
@@ -227,18 +253,24 @@ class Motor(Driver, Generic[G]):
             except InstrumentError as error:
                 self._failure = f"The move to the waiting target did not start. {error}"
 
+    def _drop_waiting_target(self, because: str) -> None:
+        waiting, self._waiting_target = self._waiting_target, None
+        if waiting is not None:
+            target = f"{waiting.value} {waiting.parameter.unit}".rstrip()
+            self._dropped_target = f"The waiting target, {target}, was dropped because {because}."
+
     def _too_slow(self, move: Move[G]) -> str:
         return f"The {move.what} outlasted MoveTimeout ({self.move_timeout:g} s)."
 
     @contextmanager
     def _motion_turn(self) -> Iterator[None]:
         seconds = min(current_call().remaining - self.timeout, threading.TIMEOUT_MAX)
-        if not self._motion.acquire(timeout=max(seconds, 0)):
+        if not self._motion_lock.acquire(timeout=max(seconds, 0)):
             raise LineBusyError("The line is recovering from a fault. Check LastError.")
         try:
             yield
         finally:
-            self._motion.release()
+            self._motion_lock.release()
 
     def _health_at_rest(self) -> Health:
         """From memory, what the instrument last said of itself."""
