@@ -1,5 +1,6 @@
 """Excelitas Fetura+ zoom lens."""
 
-from protocols.fetura.driver import Fetura, ZoomMode
+from protocols.fetura.choices import ZoomMode
+from protocols.fetura.driver import Fetura
 
 __all__ = ["Fetura", "ZoomMode"]

@@ -1,53 +1,30 @@
 """Driver for the Excelitas Fetura+ zoom lens."""
 
-import time
-from enum import Enum
-
-from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, number
+from protocols.codec import FLAG, INTEGER, TEXT, Choice, number
+from protocols.command import command
 from protocols.driver import baud_rate_option, line_baud_rate_parameter
-from protocols.errors import BadReplyError, NoMeasurementError
-from protocols.fetura import frames
-from protocols.fetura.magnification import (
-    DECIMALS,
-    POSITIONS,
-    TABLE,
-    MagnificationCurve,
-    nominal_table,
-)
-from protocols.fetura.registers import LensRegister, command, synchronize
+from protocols.fetura import frames, registers
+from protocols.fetura.channel import Channel
+from protocols.fetura.choices import ZoomMode
+from protocols.fetura.codecs import POSITIONS, SignedWord
+from protocols.fetura.joystick import Joystick
+from protocols.fetura.magnification import DECIMALS, TABLE, MagnificationCurve, nominal_table
+from protocols.fetura.motion import Cause, Goal, Motion
+from protocols.fetura.relinking import find_lens
+from protocols.fetura.status import Status
+from protocols.health import Health
 from protocols.line import Wire
 from protocols.motor import Motor, Move, move_timeout_option
-from protocols.option import Option, real_number
+from protocols.option import Option, one_of, real_number, whole_number
 from protocols.parameter import Kind, Parameter
 from protocols.register import Bits, Computed
 
-_BUSY = LensRegister(0x03BD, while_busy=True)
-_HOMED = LensRegister(0x03C0, while_busy=True)
-_TARGET = LensRegister(0x03C7, settable=True, while_busy=True)
-_REACHED = LensRegister(0x03C8, while_busy=True)
-_CONFIGURATION = LensRegister(0x03CE, settable=True)
-_FIRMWARE = LensRegister(0x03B4, wide=True)
-_YEAR_MONTH_DAY = (LensRegister(0x03B6), LensRegister(0x03B7), LensRegister(0x03B8))
-
-_CONTINUOUS_OFFSET = 1000
-_RESET_SECONDS = 0.5
-_START_SECONDS = 0.3
-_FOREIGN_MOVE = "move begun elsewhere"
+_CHECK_SECONDS_AT_REST = 1.0
 _UNQUALIFIED = "The vendor marks this as not fully qualified"
 
 
-class ZoomMode(Enum):
-    FAST = 0
-    CONTINUOUS = _CONTINUOUS_OFFSET
-
-
-class _SignedWord(Codec[float]):
-    def decode(self, raw: int) -> float:
-        return float(int.from_bytes(raw.to_bytes(2), signed=True))
-
-
-class Fetura(Motor[int | None]):
-    """A move's goal is a zoom position, or None for wherever the lens itself is heading."""
+class Fetura(Motor[Goal]):
+    """The zoom lens. Assigning a position starts a move, and `move_to` also waits for its end."""
 
     baud_rates = frames.BAUD_RATES
     stop_bits = 2
@@ -63,36 +40,58 @@ class Fetura(Motor[int | None]):
     magnification_table = Option(
         TABLE, default=(), doc="Measured magnifications, used in place of the nominal formula"
     )
+    last_zoom_mode = Option(
+        one_of(ZoomMode.__members__),
+        default="",
+        kept=True,
+        doc="The ZoomMode that was last written. The server stores it, because the lens cannot",
+    )
+    doubted_position = Option[int | None](
+        whole_number(*POSITIONS),
+        default=None,
+        kept=True,
+        doc="The outdated position that the lens reports since a move failed. The server stores "
+        "it, and clears it after a good move or Reset",
+    )
 
     zoom_position = Parameter(
-        Computed(lambda lens: lens._read_position(), lambda lens, to: lens._start_zoom(to)),
+        Computed["Fetura"](
+            lambda lens: lens._motion.position(at_rest=not lens.moving),
+            lambda lens, position: lens._start_zoom(position),
+        ),
         INTEGER,
         Kind.POSITION,
         limits=POSITIONS,
-        target=lambda lens: lens._target,
+        target=lambda lens: lens._motion.target,
+        period=0.5,
+        main=True,
         doc="The last stable zoom position. Writing starts a move",
     )
     magnification = Parameter(
-        Computed(
+        Computed["Fetura"](
             lambda lens: lens._curve.magnification(lens.zoom_position),
-            lambda lens, to: lens._start_zoom(lens._curve.position(to)),
+            lambda lens, magnification: lens._start_zoom(lens._curve.position(magnification)),
         ),
         number(0.0001, decimals=DECIMALS),
         Kind.POSITION,
         limits=lambda lens: lens._curve.limits,
-        target=lambda lens: lens._target and lens._curve.magnification(lens._target),
+        target=lambda lens: lens._target_magnification(),
         follows=(zoom_position,),
+        period=0.5,
         doc="Magnification at the zoom position. Writing starts a move to the nearest position",
     )
     zoom_mode = Parameter(
-        Computed(lambda lens: lens._mode, lambda lens, mode: setattr(lens, "_mode", mode)),
+        Computed["Fetura"](
+            lambda lens: lens._mode(),
+            lambda lens, mode: lens.options.update(last_zoom_mode=ZoomMode(mode).name),
+        ),
         Choice(ZoomMode),
         Kind.SETTING,
         doc="How the next move runs. CONTINUOUS stays in focus; the vendor marks it as not "
         "fully qualified",
     )
     zoom_time = Parameter(
-        LensRegister(0x03CD, settable=True),
+        registers.ZOOM_TIME,
         INTEGER,
         Kind.SETTING,
         unit="s",
@@ -100,162 +99,173 @@ class Fetura(Motor[int | None]):
         doc=f"Duration of a continuous zoom over the whole range. {_UNQUALIFIED}",
     )
     joystick = Parameter(
-        Bits(_CONFIGURATION, 0x04),
+        Computed["Fetura"](
+            lambda lens: lens._read_joystick(), lambda lens, on: lens._switch_joystick(bool(on))
+        ),
         FLAG,
         Kind.CONTROL,
+        confirm="The joystick may move the lens at once. Go on?",
         doc=f"The analog input moves the lens. {_UNQUALIFIED}",
     )
     auto_acknowledge = Parameter(
-        Bits(_CONFIGURATION, 0x08),
+        Bits(registers.CONFIGURATION, 0x08),
         FLAG,
         Kind.SETTING,
+        expert=True,
         doc="The lens announces the end of each move. The driver works either way",
     )
-    busy = Parameter(_BUSY, FLAG, Kind.READING, doc="A move, reset or homing is under way")
-    homed = Parameter(_HOMED, FLAG, Kind.READING, doc="Homing is complete")
+    busy = Parameter(
+        registers.BUSY, FLAG, Kind.READING, expert=True, doc="A move, reset or homing is under way"
+    )
+    homed = Parameter(registers.HOMED, FLAG, Kind.READING, doc="Homing is complete")
     temperature = Parameter(
-        LensRegister(0x03DB),
-        _SignedWord(float, 1),
+        registers.TEMPERATURE,
+        SignedWord(),
         Kind.READING,
         unit="degC",
+        period=3.0,
+        noise=1.5,  # It comes in whole degrees, and may flicker between two of them.
         doc="Temperature of the motion controller",
     )
     move_count = Parameter(
-        LensRegister(0x03B9, wide=True),
+        registers.MOVE_COUNT,
         INTEGER,
         Kind.READING,
         unit="count",
+        expert=True,
         doc="Moves since manufacture",
     )
     serial_number = Parameter(
-        Computed(lambda lens: str(lens.fetch(LensRegister(0x03B2, wide=True)))),
+        Computed["Fetura"](lambda lens: str(lens.fetch(registers.SERIAL_NUMBER))),
         TEXT,
         Kind.IDENTITY,
+        expert=True,
         doc="Serial number",
     )
     firmware_version = Parameter(
-        Computed(lambda lens: "{}.{}".format(*divmod(lens.fetch(_FIRMWARE), 0x10000))),
+        Computed["Fetura"](
+            lambda lens: "{}.{}".format(*divmod(lens.fetch(registers.FIRMWARE), 0x10000))
+        ),
         TEXT,
         Kind.IDENTITY,
+        expert=True,
         doc="Firmware version",
     )
     manufacturing_date = Parameter(
-        Computed(lambda lens: "{:04}-{:02}-{:02}".format(*map(lens.fetch, _YEAR_MONTH_DAY))),
+        Computed["Fetura"](
+            lambda lens: "{:04}-{:02}-{:02}".format(*map(lens.fetch, registers.YEAR_MONTH_DAY))
+        ),
         TEXT,
         Kind.IDENTITY,
+        expert=True,
         doc="Date of manufacture, as year-month-day",
     )
-    line_baud_rate = line_baud_rate_parameter(frames.BAUD_RATES)
+    line_baud_rate = line_baud_rate_parameter(baud_rates, confirm="Change the lens's baud rate?")
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
         table = self.magnification_table or nominal_table(self.low_magnification)
-        self._curve = MagnificationCurve(table)
-        self._mode = ZoomMode.FAST.value
-        self._target: int | None = None
-        self._resting_at: int | None = None
+        self._curve: MagnificationCurve = MagnificationCurve(table)
+        self._channel = Channel(self)
+        self._joystick = Joystick(self._channel)
+        self._status = Status(
+            self._channel,
+            self.doubted_position,
+            keep=lambda position: self.options.update(doubted_position=position),
+        )
+        self._motion: Motion = Motion(self._channel, self._status, self._joystick)
 
     def move_to(self, zoom_position: int, timeout: float | None = None) -> None:
         """Move, and block until the lens has arrived."""
         self.zoom_position = zoom_position
         self.wait(timeout)
 
+    @command(confirm="Restart the lens? It will move to its home position.")
     def reset(self) -> None:
-        """Restart the lens's controllers, which then home. Returns at once; see `wait`."""
+        """Restart the lens, which then homes. State is MOVING until it has.
 
-        def talk(wire: Wire) -> None:
-            self.link.require_resync(_RESET_SECONDS + self.timeout)
-            command(wire, frames.reset_request())
+        This returns at once. In a script, call `wait` next.
+        """
+        move = Move("reset", Goal(Cause.HOMING))
+        self._start(move, self._motion.start_reset, rescue=True)
 
-        self._start(Move("reset", None), lambda: self.exchange(talk), rescue=True)
-        self._target = None
-
+    @command(name="Sync", acts=False, expert=True)
     def synchronize(self) -> None:
-        """Run the manual's sync procedure. The driver does so by itself after any fault."""
+        """Run the manual's sync procedure, as the server does by itself after a fault."""
         self.exchange(self._resync)
 
+    @property
+    def check_period(self) -> float:
+        return super().check_period if self.moving else _CHECK_SECONDS_AT_REST
+
+    # What the parameters above call.
+
     def _start_zoom(self, position: int) -> None:
-        def send() -> None:
-            self._target = position
-            _TARGET.write(self, position + self._mode)
+        self._require_rest()
+        if not (self._status.is_current and self._status.is_ready):
+            self.check()  # A script, unlike a server, does not check between its moves.
+            self._require_rest()
+        self._status.require_able_to_move()
+        move = Move(f"move to zoom position {position}", Goal(Cause.ZOOM, position))
+        self._start(move, lambda: self._motion.start_zoom(position, self._mode()))
 
-        self._start(Move(f"move to zoom position {position}", position), send)
+    def _target_magnification(self) -> float | None:
+        target = self._motion.target
+        return None if target is None else self._curve.magnification(target)
 
-    def _read_position(self) -> int:
-        position = _position(self.fetch(_REACHED))
-        if not position:
-            raise NoMeasurementError("The lens has not reached a stable position yet.")
-        if not self.moving and position != self._resting_at:
-            self._target = None  # The joystick has moved the lens since.
-        return position
+    def _mode(self) -> ZoomMode:
+        chosen = self.last_zoom_mode
+        return ZoomMode[chosen] if chosen else self._motion.first_mode or ZoomMode.FAST
+
+    def _read_joystick(self) -> bool:
+        move = self._move
+        return False if move and move.goal.joystick_switched_off else self._joystick.is_on()
+
+    def _switch_joystick(self, on: bool) -> None:
+        move = self._move
+        if not on and move and self._motion.may_follow_joystick(move):
+            self._joystick.switch_off_while_busy()
+            move.goal.joystick_switched_off = True
+        else:
+            self._joystick.switch(on)
 
     def _change_baud_rate(self, baud_rate: int) -> None:
         self._require_baud_rate_change(baud_rate)
 
         def talk(wire: Wire) -> None:
-            command(wire, frames.baud_rate_request(baud_rate))
+            self._channel.command(wire, frames.baud_rate_request(baud_rate))
             self._change_link(baud_rate=baud_rate)
 
         self.exchange_at_rest(talk)
 
+    # What Driver calls to keep the link.
+
     def _ping(self) -> None:
-        self.fetch(_BUSY)
+        self._status.read_busy()
 
     def _identify(self) -> None:
-        is_first = self._resting_at is None
+        self._channel.forget()
         self._inspect()
-        target = self.fetch(_TARGET)
-        if is_first and target > _CONTINUOUS_OFFSET:
-            self._mode = ZoomMode.CONTINUOUS.value
-        self._target = _position(target) or None
-        self._resting_at = _position(self.fetch(_REACHED))
+        if not self.moving:  # Otherwise the end of the move is judged.
+            self._motion.review(self._motion.read_reached())
 
     def _resync(self, wire: Wire) -> None:
-        if self.link.is_connecting:
-            wire.use_baud_rate(self.baud_rate)
-        if synchronize(wire, attempts=5):
-            return
-        failure = wire.failure()
-        # Nobody knows which rate the lens has after a reset or a power loss.
         if self.link.is_connecting and self.link.controls_baud_rate:
-            for rate in self.baud_rates:
-                if rate != self.baud_rate:
-                    wire.use_baud_rate(rate)
-                    if synchronize(wire, attempts=2):
-                        return
-            wire.use_baud_rate(self.baud_rate)
-        raise failure
+            find_lens(self._channel, wire, self.baud_rate)
+        elif not self._channel.synchronize(wire):
+            raise wire.failure()
+
+    # What Motor calls to follow a move.
 
     def _inspect(self) -> None:
-        if self.busy and not self.moving:
-            if self.homed:
-                self._target = _position(self.fetch(_TARGET)) or None
-                self._adopt(Move(_FOREIGN_MOVE, None))
-            else:
-                self._target = None
-                self._adopt(Move("homing", None))
+        if move := self._motion.find_move():
+            self._adopt(move)
 
-    def _has_stopped(self, move: Move[int | None]) -> bool:
-        if self.busy:
-            return False
-        if move.goal is None:
-            return self.homed
-        # Nothing promises that the lens reports busy from the moment that it acknowledges.
-        just_started = time.monotonic() - move.started_at < _START_SECONDS
-        return not just_started or _position(self.fetch(_REACHED)) == move.goal
+    def _has_stopped(self, move: Move[Goal]) -> bool:
+        return self._motion.has_stopped(move)
 
-    def _missed(self, move: Move[int | None]) -> str | None:
-        self._resting_at = position = _position(self.fetch(_REACHED))
-        if move.goal is None:  # A joystick may have changed the course.
-            self._target = _position(self.fetch(_TARGET)) or None
-        goal = self._target if move.what == _FOREIGN_MOVE else move.goal
-        if goal is not None and position != goal:
-            return f"the lens stopped at position {position}. Check it, then Reset."
-        return None
+    def _missed(self, move: Move[Goal]) -> str | None:
+        return self._motion.missed(move)
 
-
-def _position(raw: int) -> int:
-    """A position in either mode as 1..1000, or 0 for none yet."""
-    if raw > 2 * _CONTINUOUS_OFFSET:
-        raise BadReplyError(f"{raw} is no zoom position.")
-    return raw and (raw - 1) % _CONTINUOUS_OFFSET + 1
+    def _health_at_rest(self) -> Health:
+        return self._status.health

@@ -5,9 +5,9 @@ import math
 
 import numpy as np
 
+from protocols.fetura.codecs import POSITIONS
 from protocols.option import Form
 
-POSITIONS = (1, 1000)
 DECIMALS = 9
 _ZOOM_RATIO = 12.5
 Table = tuple[tuple[int, float], ...]

@@ -1,68 +1,53 @@
-"""The lens's registers, and the exchanges that reach them."""
+"""Where the lens keeps its values."""
 
-import time
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, field
 
-from protocols.fetura import frames
-from protocols.fetura.frames import Reply, Signal
-from protocols.line import Wire
-from protocols.register import Register
-
-_SYNC_SECONDS = 0.05
+from protocols.fetura.channel import Channel
+from protocols.register import ChannelRegister
 
 
 @dataclass(frozen=True)
-class LensRegister(Register):
+class MotionRegister(ChannelRegister[Channel]):
+    """Status and position. The driver cannot work without them, and reads them during a move."""
+
+    address: int
+    expected: tuple[int, ...] = field(default=(), compare=False)
+    """Values that are taken without waiting to see whether the reply is too long."""
+
+    def read(self, channel: Channel, /) -> int:
+        return channel.read_essential(self.address, self.expected)
+
+
+@dataclass(frozen=True)
+class LensRegister(ChannelRegister[Channel]):
+    """Any other register. It has 16 bits, or 32 if it is `wide`."""
+
     address: int
     wide: bool = False
     settable: bool = False
     while_busy: bool = False
-    """The manual advises against other messages during a move."""
 
     @property
     def writable(self) -> bool:
         return self.settable
 
-    def read(self, driver: Any) -> int:
-        return self._exchange(driver, self._ask)  # type: ignore[no-any-return]
+    def read(self, channel: Channel, /) -> int:
+        return channel.read_optional(self.address, wide=self.wide, while_busy=self.while_busy)
 
-    def write(self, driver: Any, raw: int) -> None:
-        request = frames.write_request(self.address, raw)
-        self._exchange(driver, lambda wire: command(wire, request))
-
-    def _exchange(self, driver: Any, talk: Callable[[Wire], Any]) -> Any:
-        return driver.exchange(talk) if self.while_busy else driver.exchange_at_rest(talk)
-
-    def _ask(self, wire: Wire) -> int:
-        wire.ask(frames.read_request(self.address, wide=self.wide))
-        parser = frames.parser()
-        while not isinstance(reply := wire.frame(parser), Reply):
-            pass
-        if (reply.address, reply.wide) != (self.address, self.wide):
-            raise wire.bad_reply("it is from another register")
-        if surplus := wire.surplus():
-            parser.feed(surplus)
-            parser.skipped = 0
-            if wire.frame(parser) is not Signal.MOVE_ENDED or parser.skipped:
-                raise wire.bad_reply("it is too long")
-        return reply.value
+    def write(self, channel: Channel, raw: int, /) -> None:
+        channel.write(self.address, raw, while_busy=self.while_busy)
 
 
-def command(wire: Wire, request: bytes) -> None:
-    wire.command(request)
-    parser = frames.parser()
-    while (answer := wire.frame(parser)) is not Signal.ACKNOWLEDGED:
-        if isinstance(answer, Reply):
-            raise wire.bad_reply("it answers another request")
+BUSY = MotionRegister(0x03BD, expected=(0, 1))
+HOMED = MotionRegister(0x03C0, expected=(0, 1))
+TARGET = MotionRegister(0x03C7)
+REACHED = MotionRegister(0x03C8)
+"""The last stable position. After a failed move it still holds the position from before."""
 
-
-def synchronize(wire: Wire, attempts: int) -> bool:
-    for _ in range(attempts):
-        wire.ask(frames.SYNC)
-        deadline = time.monotonic() + _SYNC_SECONDS
-        while (remaining := deadline - time.monotonic()) > 0:
-            if Signal.IN_SYNC.value in wire.listen(remaining):
-                return True
-    return False
+SERIAL_NUMBER = LensRegister(0x03B2, wide=True)
+FIRMWARE = LensRegister(0x03B4, wide=True)
+YEAR_MONTH_DAY = (LensRegister(0x03B6), LensRegister(0x03B7), LensRegister(0x03B8))
+MOVE_COUNT = LensRegister(0x03B9, wide=True)
+ZOOM_TIME = LensRegister(0x03CD, settable=True)
+CONFIGURATION = LensRegister(0x03CE, settable=True)
+TEMPERATURE = LensRegister(0x03DB)

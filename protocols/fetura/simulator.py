@@ -26,20 +26,25 @@ class FeturaSimulator(Simulator):
         self.homing_seconds = 1.0
         self.jams_at: int | None = None
         """A position beyond which the lens does not get."""
+        self.completes_homing = True
+        """If False, the lens ends up ready but not homed."""
+        self.busy_delay = 0.0
+        """How long the status still says ready after a move's message; unknown for a real lens."""
+        self.joystick_sets_target = True
+        """Whether the target register follows the joystick; also unknown."""
+        self.overrides: dict[int, int | None] = {}
+        """What registers read instead of their true values. None is for one that gets no answer."""
         self.keeps_baud_rate = False
         """Over a reset; unknown for the real lens."""
         self.reports_mode = True
         """Whether positions read back as 1001..2000 in continuous mode; also unknown."""
         self._first_baud_rate = baud_rate
         self._message: list[int] = []
-        self._awake_at = 0.0
+        self._awake_at = self._busy_shows_at = 0.0
+        self._target: int
         self._forget()
         self.homed = True
         self.busy = False
-
-    @property
-    def position(self) -> int:
-        return (self._reached - 1) % 1000 + 1
 
     @property
     def temperature(self) -> int:
@@ -52,9 +57,13 @@ class FeturaSimulator(Simulator):
         self._awake_at = self.now + _BOOT_SECONDS
         self.after(_BOOT_SECONDS + self.homing_seconds, self._finish_homing)
 
-    def push_joystick(self, position: int) -> None:
+    def push_joystick(self, position: int, *, hold: bool = False) -> None:
+        """With `hold`, the lens stays busy until the joystick is switched off."""
         if self.configuration & _JOYSTICK and not self.busy:
+            target, self._joystick_is_held = self._target, hold
             self._move(position)
+            if not self.joystick_sets_target:
+                self._target = target
 
     def receive(self, byte: int) -> None:
         if self.now < self._awake_at:
@@ -73,11 +82,12 @@ class FeturaSimulator(Simulator):
     def _forget(self) -> None:
         self.busy, self.homed = True, False
         self.zoom_time, self.configuration = 5, 0
-        self._target = self._reached = 1
+        self.position = self._target = self._reached = 1
+        self._joystick_is_held = False
         self._message.clear()
 
     def _finish_homing(self) -> None:
-        self.busy, self.homed = False, True
+        self.busy, self.homed = False, self.completes_homing
 
     def _run(self, body: bytes) -> None:
         operation, value = body[:4].hex(), int.from_bytes(body[-2:])
@@ -89,26 +99,32 @@ class FeturaSimulator(Simulator):
             self.outbox.append(acknowledgement)
         elif operation in ("0010b004", "0010b005") and body[4:-2] == b"\x00\x11":
             self._read(value, wide=operation.endswith("5"))
-        elif len(body) == 6 and self.busy:
+        elif len(body) == 6 and self.busy and not self._frees_from_joystick(operation, value):
             self.violations.append(f"write {operation[4:]} while busy")
         elif len(body) == 6:
             self._write(operation, value)
+
+    def _frees_from_joystick(self, operation: str, value: int) -> bool:
+        return operation == "001021ce" and bool(self.configuration & ~value & _JOYSTICK)
 
     def _read(self, address: int, *, wide: bool) -> None:
         registers = self._wide_registers() if wide else self._registers()
         if address not in registers:
             return
-        if self.busy and address not in _ALLOWED_WHILE_BUSY:
+        is_about_joystick = address == 0x03CE and self.configuration & _JOYSTICK
+        if self.busy and address not in _ALLOWED_WHILE_BUSY and not is_about_joystick:
             self.violations.append(f"read {address:04X} while busy")
         self.requests[f"read {address:04X}"] += 1
-        high, low = divmod(registers[address], 0x10000)
+        if (content := self.overrides.get(address, registers[address])) is None:
+            return
+        high, low = divmod(content, 0x10000)
         data = low.to_bytes(2) + (high.to_bytes(2) if wide else b"")
         head = bytes.fromhex("0C 0011 B405 0010" if wide else "0A 0011 B404 0010")
         self.send(_ACKNOWLEDGE + _with_checksum(head + address.to_bytes(2) + data))
 
     def _registers(self) -> dict[int, int]:
         return {
-            0x03BD: self.busy,
+            0x03BD: self.busy and self.now >= self._busy_shows_at,
             0x03C0: self.homed,
             0x03B6: 2024,
             0x03B7: 3,
@@ -126,6 +142,8 @@ class FeturaSimulator(Simulator):
     def _write(self, operation: str, value: int) -> None:
         if operation == "001021c7" and 1 <= value <= 2000:
             self.did("move", value)
+            if not self.homed:
+                self.violations.append("move before homing")
             self._move(value)
         elif operation == "001021cd" and 1 <= value <= 10:
             self.did("zoom time", value)
@@ -152,16 +170,23 @@ class FeturaSimulator(Simulator):
             end = self.jams_at
         full_range = self.zoom_time if mode else _FAST_SECONDS
         self.busy, self._target = True, goal + offset
+        self._busy_shows_at = self.now + self.busy_delay
         self.move_count += 1
 
         def arrive() -> None:
-            self.busy, self._reached = False, end + offset
+            if self._joystick_is_held and self.configuration & _JOYSTICK:
+                self.after(_SETTLE_SECONDS, arrive)
+                return
+            self.busy, self.position, self._joystick_is_held = False, end, False
+            if end == goal:  # The register changes only at a valid and stable position.
+                self._reached = goal + offset
             if self.configuration & _ANNOUNCE:
                 self.send(
                     _with_checksum(bytes.fromhex("08 0011 D401 03EC 00") + bytes([end != goal]))
                 )
 
-        self.after(_SETTLE_SECONDS + full_range * abs(goal - self.position) / 999, arrive)
+        travel = _SETTLE_SECONDS + full_range * abs(goal - self.position) / 999
+        self.after(self.busy_delay + travel, arrive)
 
 
 def _with_checksum(message: bytes) -> bytes:

@@ -91,9 +91,11 @@ def test_a_jam_is_an_alarm_until_reset(lab):
     rig.simulator.jams_at = 300
     zoom.ZoomPosition = 600
     wait_for_state(zoom, "ALARM")
-    assert "stopped at position 300" in zoom.status()
-    reading = zoom.read_attribute("ZoomPosition")
-    assert (reading.value, reading.w_value) == (300, 600)
+    assert "move to zoom position 600 failed" in zoom.status()
+    assert zoom.read_attribute("ZoomPosition").quality == AttrQuality.ATTR_INVALID
+    zoom.Init()
+    wait_for_state(zoom, "ALARM")
+    assert fresh(zoom, "Magnification").quality == AttrQuality.ATTR_INVALID
     zoom.Reset()
     assert zoom.state() == DevState.MOVING
     wait_for_state(zoom, "ON")

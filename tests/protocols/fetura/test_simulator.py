@@ -21,6 +21,15 @@ def test_a_move_takes_time_and_is_announced():
     assert answer(lens, REACHED).endswith("02 D0 80")
 
 
+def test_a_failed_move_leaves_the_old_position_in_the_register():
+    lens = FeturaSimulator()
+    lens.jams_at = 300
+    assert answer(lens, "06 00 10 21 C7 02 D0 D0", 1) == "4F"
+    assert answer(lens, STATUS).endswith("00 00 A3")
+    assert answer(lens, REACHED).endswith("00 01 AF")
+    assert lens.position == 300
+
+
 @pytest.mark.parametrize(
     "request_",
     ["06 00 10 21 C7 02 D0 D1", "06 00 10 21 C7 07 D1 D6", "06 00 10 21 CD 00 0B 0F", "00"],

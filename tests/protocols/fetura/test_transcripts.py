@@ -14,6 +14,7 @@ BUSY = ("08 00 10 B0 04 00 11 03 BD 9D", "4F 0A 00 11 B4 04 00 10 03 BD 00 01 A4
 HOMING = ("08 00 10 B0 04 00 11 03 C0 A0", "4F 0A 00 11 B4 04 00 10 03 C0 00 00 A6")
 HOMED = ("08 00 10 B0 04 00 11 03 C0 A0", "4F 0A 00 11 B4 04 00 10 03 C0 00 01 A7")
 TARGET_1 = ("08 00 10 B0 04 00 11 03 C7 A7", "4F 0A 00 11 B4 04 00 10 03 C7 00 01 AE")
+TARGET_720 = ("08 00 10 B0 04 00 11 03 C7 A7", "4F 0A 00 11 B4 04 00 10 03 C7 02 D0 7F")
 AT_1 = ("08 00 10 B0 04 00 11 03 C8 A8", "4F 0A 00 11 B4 04 00 10 03 C8 00 01 AF")
 AT_720 = ("08 00 10 B0 04 00 11 03 C8 A8", "4F 0A 00 11 B4 04 00 10 03 C8 02 D0 80")
 AT_1720 = ("08 00 10 B0 04 00 11 03 C8 A8", "4F 0A 00 11 B4 04 00 10 03 C8 06 B8 6C")
@@ -24,7 +25,7 @@ JOYSTICK_ON = ("08 00 10 B0 04 00 11 03 CE AE", "4F 0A 00 11 B4 04 00 10 03 CE 0
 
 @contextmanager
 def lens_that_answers(*rows):
-    with transcript(SYNC, READY, TARGET_1, AT_1) as script, Fetura(script.url) as lens:
+    with transcript(SYNC, READY, HOMED, AT_1, TARGET_1) as script, Fetura(script.url) as lens:
         script.expect(*rows)
         yield lens
 
@@ -37,8 +38,8 @@ def lens_that_answers(*rows):
         ("homed", [HOMED], True),
         ("joystick", [JOYSTICK_ON], True),
         ("auto_acknowledge", [JOYSTICK_ON], False),
-        ("zoom_position", [AT_720], 720),
-        ("zoom_position", [AT_1720], 720),
+        ("zoom_position", [AT_720, READY, HOMED, TARGET_720], 720),
+        ("zoom_position", [AT_1720, READY, HOMED, TARGET_720], 720),
         ("magnification", [AT_1], 0.52),
         (
             "serial_number",
@@ -115,23 +116,22 @@ def test_continuous_mode_adds_1000():
 @pytest.mark.parametrize("layout", ["{1} {0}", "{0} {1}"])
 def test_move_complete_message_may_come_before_or_after_a_reply(announcement, layout):
     announced = (BUSY[0], layout.format(BUSY[1], announcement))
-    with lens_that_answers(MOVE_TO_720, announced, READY, AT_720, AT_720) as lens:
+    with lens_that_answers(MOVE_TO_720, announced, READY, AT_720) as lens:
         lens.move_to(720)
         assert lens.bad_frames == 0
 
 
 def test_a_success_message_is_not_trusted():
     announced = (MOVE_TO_720[0], "4F 08 00 11 D4 01 03 EC 00 00 DE")
-    with lens_that_answers(announced, READY, AT_1) as lens:
-        lens.zoom_position = 720
-        lens._move.started_at -= 1
-        with pytest.raises(MoveError, match="stopped at position 1"):
-            lens.wait()
+    with lens_that_answers(announced, BUSY, READY, AT_1, READY, HOMED, TARGET_720) as lens:
+        with pytest.raises(MoveError, match="did not confirm a new position"):
+            lens.move_to(720)
+        assert lens.doubted_position == 1
 
 
 def test_reset_waits_then_asks_for_status_and_homing():
-    rows = ("04 10 00 04 02 1A", "4F"), SYNC, BUSY, READY, HOMING, READY, HOMED, AT_1, TARGET_1
-    with lens_that_answers(*rows) as lens:
+    rows = SYNC, BUSY, HOMING, READY, HOMING, READY, HOMED, AT_1, TARGET_1
+    with lens_that_answers(("04 10 00 04 02 1A", "4F"), *rows) as lens:
         lens.reset()
         assert lens.moving
         lens.wait()
