@@ -101,11 +101,17 @@ class Probe:
                 lines.clear()
                 try:
                     text = f"{_shown(driver.read(parameter), whole=everything)} {parameter.unit}"
-                except (NoMeasurementError, NotSupportedError) as error:
-                    text = f"({error})"
-                except InstrumentError as error:
-                    report.failures[exposed.attr_name] = [f"{error.reason}: {error}", *lines]
-                    continue
+                except InstrumentError as raised:
+                    # A value that a driver gave up for lack of a reply has failed all the same.
+                    cause = raised.__cause__
+                    failure = cause if isinstance(cause, NoReplyError | BadReplyError) else raised
+                    if not isinstance(failure, NoMeasurementError | NotSupportedError):
+                        report.failures[exposed.attr_name] = [
+                            f"{failure.reason}: {failure}",
+                            *lines,
+                        ]
+                        continue
+                    text = f"({failure})"
                 report.values[exposed.attr_name] = text.strip()
         return report
 
