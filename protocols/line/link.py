@@ -174,6 +174,7 @@ class Link:
         """Run `talk` on a clean line, and again after a fault unless it had acted."""
         call = current_call()
         failure: LinkError | None = None
+        failed_tries = 0
         while True:
             try:
                 with self._turn(call, quiet=True) as wire:
@@ -182,9 +183,14 @@ class Link:
             except LineBusyError as error:
                 raise (failure or error) from None
             except (NoReplyError, BadReplyError) as error:
-                if self._failures >= self.settings.tries or call.impatient:
+                failed_tries += 1
+                if max(self._failures, failed_tries) >= self.settings.tries or call.impatient:
                     raise
                 failure = error
+
+    def count_sign_of_life(self) -> None:
+        """The unit has answered part of an exchange, so earlier failures do not end the link."""
+        self._failures = 0
 
     def hold(self, talk: Callable[[Wire], T]) -> T:
         """Run `talk` on the line as it is, with no clean-up or retry: to listen to it."""
