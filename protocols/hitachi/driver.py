@@ -1,19 +1,15 @@
 """Driver for the control channel of Hitachi Kokusai KP-F cameras."""
 
 from collections.abc import Callable
-from contextlib import suppress
+from typing import Any
 
-from protocols.codec import FLAG, INTEGER, TEXT, Choice, Decades, number
+from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, Decades, number
+from protocols.command import Argument, Steps, command, in_steps
 from protocols.driver import Driver
-from protocols.errors import (
-    InstrumentError,
-    InvalidValueError,
-    NoMeasurementError,
-    NotSupportedError,
-    RejectedError,
-)
+from protocols.errors import BadReplyError, NoMeasurementError, RejectedError
 from protocols.health import READY, Condition, Health
-from protocols.hitachi import frames
+from protocols.hitachi import frames, registers
+from protocols.hitachi.channel import Channel
 from protocols.hitachi.choices import (
     BitDepth,
     HorizontalSync,
@@ -22,38 +18,32 @@ from protocols.hitachi.choices import (
     TriggerMode,
     VerticalSync,
 )
-from protocols.hitachi.handshake import Handshake
-from protocols.hitachi.items import Item, Text, word
-from protocols.hitachi.models import MODELS, NAMELESS, Feature, Model, settle_name
+from protocols.hitachi.identity import Identity, identify
+from protocols.hitachi.models import GAIN_DECIMALS, MODELS, NAMELESS, Feature, Model
+from protocols.hitachi.registers import Item
+from protocols.hitachi.saving import Saver
+from protocols.hitachi.status import health_of
 from protocols.line import Wire
 from protocols.option import BOOLEAN, Option, one_of
 from protocols.parameter import Kind, Limits, Parameter, checked
 from protocols.register import Computed
 
-_TRIGGER_MODE = Item(0x04, guard=lambda camera, mode: camera._require_trigger_mode(mode))
-_GAIN = Item(0x0C, size=2)
-_GAIN_DECIMALS = 4
-_START: Item = Item(
-    0x1F, size=2, guard=lambda camera, start: camera._require_fit(start, _WIDTH.read(camera))
-)
-_WIDTH: Item = Item(
-    0x20, size=2, guard=lambda camera, width: camera._require_fit(_START.read(camera), width)
-)
-_MODEL_NAME = Text(0x08, 0x0F)
-_USER_AREA = (0x16, 0x7F)
 _OPTIONAL_TRIGGER_MODES = {
     TriggerMode.RESET_CONT.value: Feature.RESET_CONT,
     TriggerMode.VD_CONT.value: Feature.VD_CONT,
 }
+_MODES_TIMED_BY_SHUTTER = (TriggerMode.OFF, TriggerMode.FIXED)
+_SCAN_LINES = (1, max(model.lines for model in MODELS.values()))
+_WORD = (0, 0xFFFF)
+_USER_ADDRESS = Argument(int, "address", limits=registers.USER_AREA)
 
 
-def _needs(feature: Feature) -> Callable[["Hitachi"], None]:
-    return lambda camera: camera._require(feature)
+def _needs(item: Item) -> Callable[["Hitachi"], None]:
+    return lambda camera: camera._unit.require(item.needs)
 
 
 def _needs_memory(camera: "Hitachi") -> None:
-    if not camera._reported_name:
-        raise NotSupportedError(f"This {camera._name} holds no names and has no user area.")
+    camera._unit.require_memory()
 
 
 def _lines(camera: "Hitachi") -> Limits:
@@ -76,200 +66,293 @@ class Hitachi(Driver):
     )
 
     gain_raw = Parameter(
-        _GAIN,
+        registers.GAIN,
         INTEGER,
         Kind.CONTROL,  # Snapshots hold the gain in dB, which means the same on every model.
         unit="count",
         limits=lambda camera: (0, camera._model.max_gain),
+        group="Levels",
+        expert=True,
         doc="Gain in the camera's own steps, from 0 to 300, 336 or 462 by model",
     )
     gain = Parameter(
-        Computed(
-            lambda camera: camera._decibels(camera.gain_raw),
-            lambda camera, gain: _GAIN.write(camera, round(gain / camera._model.gain_step)),
+        Computed["Hitachi"](
+            lambda camera: camera._model.decibels(camera.gain_raw),
+            lambda camera, gain: camera._write_gain(gain),
         ),
-        number(0.01, decimals=_GAIN_DECIMALS),
+        number(0.01, decimals=GAIN_DECIMALS),
         Kind.SETTING,
         unit="dB",
-        limits=lambda camera: (0, camera._decibels(camera._model.max_gain)),
+        limits=lambda camera: (0, camera._model.decibels(camera._model.max_gain)),
         follows=(gain_raw,),
+        period=1.0,
+        main=True,
+        group="Levels",
         doc="Gain, from 0 to about 12 or 18.5 by model. Writing takes the nearest step",
     )
     black_level = Parameter(
-        Item(0x17),
+        registers.BLACK_LEVEL,
         INTEGER,
         Kind.SETTING,
         unit="count",
         limits=lambda camera: (0, len(camera._model.black_offsets) - 1),
+        group="Levels",
         doc="Black level in the camera's own steps, from 0 to 31 or 32 by model",
     )
     black_offset = Parameter(
-        Computed(lambda camera: camera._read_black_offset()),
+        Computed["Hitachi"](lambda camera: camera._read_black_offset()),
         INTEGER,
         Kind.READING,
         unit="count",
         follows=(black_level,),
+        group="Levels",
+        expert=True,
         doc="The nominal pixel value of black at this black level, on a scale of 1024",
     )
     shutter_preset = Parameter(
-        Item(0x08),
+        registers.SHUTTER_PRESET,
         Choice(ShutterPreset),
         Kind.SETTING,
+        period=3.0,
+        group="Shutter",
         doc="The electronic shutter: off, one of the model's eight speeds, or variable",
     )
-    exposure_time = Parameter(
-        Computed(lambda camera: camera._read_exposure_time()),
-        number(decades=Decades(digits=3, smallest=1 / 50000)),
-        Kind.READING,
-        unit="s",
-        follows=(shutter_preset,),
-        doc="Exposure time of the shutter preset. Invalid when that is OFF or VARIABLE",
-    )
     shutter_value = Parameter(
-        Item(0x11, size=2),
+        registers.SHUTTER_VALUE,
         INTEGER,
         Kind.SETTING,
         unit="count",
         limits=lambda camera: (0, camera._model.max_shutter_value),
+        group="Shutter",
         doc="The VARIABLE shutter, from 0 (1/100000 s) to the model's maximum. Not linear in time",
     )
     trigger_mode = Parameter(
-        _TRIGGER_MODE,
+        Computed["Hitachi"](
+            lambda camera: camera.fetch(registers.TRIGGER_MODE),
+            lambda camera, mode: camera._write_trigger_mode(mode),
+        ),
         Choice(TriggerMode),
         Kind.SETTING,
+        period=3.0,
+        group="Trigger",
         doc="External trigger mode. Only some models have RESET_CONT and VD_CONT",
     )
-    trigger_polarity_a = Parameter(
-        Item(0x0F), Choice(Polarity), Kind.SETTING, doc="Polarity of the TRIG-A input"
+    exposure_time = Parameter(
+        Computed["Hitachi"](lambda camera: camera._read_exposure_time()),
+        number(decades=Decades(digits=3, smallest=1 / 50000)),
+        Kind.READING,
+        unit="s",
+        follows=(shutter_preset, trigger_mode),
+        period=3.0,
+        group="Shutter",
+        doc="Exposure time. Valid only with shutter PRESET1 to 8 in trigger mode OFF or FIXED",
     )
-    trigger_polarity_b = Parameter(
-        Item(0x10),
+    trigger_polarity_a = Parameter(
+        registers.POLARITY_A,
         Choice(Polarity),
         Kind.SETTING,
-        requires=_needs(Feature.TRIGGER_B),
+        group="Trigger",
+        doc="Polarity of the TRIG-A input",
+    )
+    trigger_polarity_b = Parameter(
+        registers.POLARITY_B,
+        Choice(Polarity),
+        Kind.SETTING,
+        requires=_needs(registers.POLARITY_B),
+        group="Trigger",
+        expert=True,
         doc="Polarity of the TRIG-B input, on models that have one",
     )
     hd_reset = Parameter(
-        Item(0x02),
+        registers.HD_RESET,
         FLAG,
         Kind.SETTING,
-        requires=_needs(Feature.HD_RESET),
-        doc="A trigger resets the horizontal drive. Models without this setting always do",
+        requires=_needs(registers.HD_RESET),
+        group="Trigger",
+        expert=True,
+        doc="Whether a trigger resets the horizontal drive. On models without this, it always does",
     )
-    bit_depth = Parameter(Item(0x14), Choice(BitDepth), Kind.SETTING, doc="Bits per pixel")
+    bit_depth = Parameter(
+        registers.BIT_DEPTH,
+        Choice(BitDepth),
+        Kind.SETTING,
+        group="Output",
+        expert=True,
+        doc="Bits per pixel",
+    )
     vertical_sync = Parameter(
-        Item(0x15), Choice(VerticalSync), Kind.SETTING, doc="The signal that marks a frame"
+        registers.VERTICAL_SYNC,
+        Choice(VerticalSync),
+        Kind.SETTING,
+        group="Output",
+        expert=True,
+        doc="The signal that marks a frame",
     )
     horizontal_sync = Parameter(
-        Item(0x16), Choice(HorizontalSync), Kind.SETTING, doc="The signal that marks a line"
+        registers.HORIZONTAL_SYNC,
+        Choice(HorizontalSync),
+        Kind.SETTING,
+        group="Output",
+        expert=True,
+        doc="The signal that marks a line",
     )
     partial_scan = Parameter(
-        Item(0x1E), FLAG, Kind.SETTING, doc="Only the lines given by start and width are read out"
+        registers.PARTIAL_SCAN,
+        FLAG,
+        Kind.SETTING,
+        group="Readout",
+        doc="Whether only the lines given by start and width are read out",
     )
     partial_scan_start = Parameter(
-        _START,
+        Computed["Hitachi"](
+            lambda camera: camera._read_lines(registers.SCAN_START),
+            lambda camera, start: camera._write_scan_start(start),
+        ),
         INTEGER,
         Kind.SETTING,
         limits=_lines,
+        group="Readout",
         doc="First line of the partial scan, from 1. With the width it must fit the sensor",
     )
     partial_scan_width = Parameter(
-        _WIDTH,
+        Computed["Hitachi"](
+            lambda camera: camera._read_lines(registers.SCAN_WIDTH),
+            lambda camera, width: camera._write_scan_width(width),
+        ),
         INTEGER,
         Kind.SETTING,
         limits=_lines,
+        group="Readout",
         doc="Number of lines in the partial scan. With the start it must fit the sensor",
     )
     vertical_binning = Parameter(
-        Item(0x13),
+        registers.BINNING,
         FLAG,
         Kind.SETTING,
-        requires=_needs(Feature.BINNING),
-        doc="Each two lines are added into one, on models that can",
+        requires=_needs(registers.BINNING),
+        group="Readout",
+        expert=True,
+        doc="Whether each two lines are added into one, on models that can do so",
     )
     model_name = Parameter(
-        Computed(lambda camera: camera._reported_name or camera._name),
+        Computed["Hitachi"](lambda camera: camera._unit.reported_name or camera._unit.name),
         TEXT,
         Kind.IDENTITY,
         doc="The model, as the camera reports it or else as configured",
     )
     vendor_name = Parameter(
-        Text(0x00, 0x07), TEXT, Kind.IDENTITY, requires=_needs_memory, doc="The vendor's name"
+        registers.VENDOR_NAME,
+        TEXT,
+        Kind.IDENTITY,
+        requires=_needs_memory,
+        expert=True,
+        doc="The vendor's name",
     )
     serial_number = Parameter(
-        Text(0x10, 0x13), TEXT, Kind.IDENTITY, requires=_needs_memory, doc="Serial number"
+        registers.SERIAL_NUMBER,
+        TEXT,
+        Kind.IDENTITY,
+        requires=_needs_memory,
+        expert=True,
+        doc="Serial number",
     )
     camera_version = Parameter(
-        Text(0x14, 0x15), TEXT, Kind.IDENTITY, requires=_needs_memory, doc="The camera's version"
+        registers.CAMERA_VERSION,
+        TEXT,
+        Kind.IDENTITY,
+        requires=_needs_memory,
+        expert=True,
+        doc="The camera's version",
     )
+
+    _unit: Identity
+    """Set on connecting."""
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
-        self._handshake = Handshake(self.link)
-        self._name = self._reported_name = ""
+        self._channel = Channel(self, persist_writes=self.persist_writes)
+        self._saver = Saver(self._channel, self._writing)
         self._health = READY
+        self._codecs: dict[Item, Codec[Any]] = {
+            each.register: each.codec
+            for each in self.declared(Parameter).values()
+            if isinstance(each.register, Item)
+        } | {registers.TRIGGER_MODE: Hitachi.trigger_mode.codec}
 
     @property
     def health(self) -> Health:
         return self._health
 
     def check(self) -> Health:
-        self._health = self._inspect()
+        try:
+            if self._channel.was_refused:  # A refusal counts as a reply, so ask in any case.
+                self._ping()
+            else:
+                super().check()
+        except RejectedError as refusal:
+            self._health = Health(Condition.FAULT, str(refusal))
+        else:
+            self._health = health_of(self._unit, self._channel, self._codecs)
         return self._health
 
+    @command(
+        Argument(int, "start", limits=_SCAN_LINES),
+        Argument(int, "width", limits=_SCAN_LINES),
+        changes=(partial_scan_start, partial_scan_width),
+    )
     def set_partial_scan(self, start: int, width: int) -> None:
-        """Set both, in an order in which the scan fits the sensor at each step."""
+        """Set the partial scan's first line and its number of lines together.
+
+        They are written in the order in which the scan fits the sensor at each step.
+        """
         self._prepare_to_act()
         start = Hitachi.partial_scan_start.checked(self, start)
         width = Hitachi.partial_scan_width.checked(self, width)
-        self._require_fit(start, width)
+        self._model.require_scan_fits(start, width)
         with self._writing:
-            steps = [(_START, start), (_WIDTH, width)]
-            if width < _WIDTH.read(self):
+            steps = [(registers.SCAN_START, start), (registers.SCAN_WIDTH, width)]
+            if width < self.partial_scan_width:
                 steps.reverse()
             for item, value in steps:
-                item.write(self, value)
+                item.write(self._channel, value)
 
-    def save_settings(self) -> None:
+    @command(confirm="Overwrite the settings that the camera starts with?")
+    @in_steps
+    def save_settings(self) -> Steps:
         """Store the settings in use in the EEPROM, so that the camera starts with them."""
         self._prepare_to_act()
-        with self._writing:
-            values = [(name, item, item.read(self)) for name, item in self._settings().items()]
-            for stored, (name, item, value) in enumerate(values):
-                try:
-                    item.store(self, value)
-                except InstrumentError as error:
-                    raise type(error)(
-                        f"Saving stopped at the {name.replace('_', ' ')}, after {stored} of "
-                        f"{len(values)} settings. {error}"
-                    ) from error
+        settings = [item for item in registers.SETTINGS if self._unit.has(item.needs)]
+        return (yield from self._saver.save(settings))
 
+    @command(_USER_ADDRESS, returns=(Argument(int, "word", limits=_WORD),), acts=False, expert=True)
     def read_user_word(self, address: int) -> int:
-        """One 16-bit word of the user area, whose addresses are 22 to 127."""
-        return self._user_word(address).read(self)
+        """Read one 16-bit word of the camera's user area."""
+        return self._user_word(address).read(self._channel)
 
+    @command(
+        _USER_ADDRESS,
+        Argument(int, "value", limits=_WORD),
+        expert=True,
+        confirm="Overwrite this word in the camera's EEPROM?",
+    )
     def write_user_word(self, address: int, value: int) -> None:
-        """Store one 16-bit word in the user area, which is EEPROM."""
+        """Store one 16-bit word in the camera's user area, which is EEPROM."""
         self.require_write_access()
-        value = checked("user word", value, INTEGER, (0, 0xFFFF))
+        value = checked("user word", value, INTEGER, _WORD)
         item = self._user_word(address)
         with self._writing:
-            item.write(self, value)
+            item.write(self._channel, value)
 
     @property
     def _model(self) -> Model:
-        return MODELS[self._name]
-
-    def _require(self, feature: Feature) -> None:
-        if feature not in self._model.features:
-            raise NotSupportedError(f"The {self._name} has no {feature.value}.")
+        return self._unit.model
 
     def _prepare_to_act(self) -> None:
         self.require_write_access()
         self.require_link()
 
-    def _decibels(self, steps: int) -> float:
-        return round(steps * self._model.gain_step, _GAIN_DECIMALS)
+    def _write_gain(self, decibels: float) -> None:
+        registers.GAIN.write(self._channel, round(decibels / self._model.gain_step))
 
     def _read_black_offset(self) -> int:
         offsets = self._model.black_offsets
@@ -279,62 +362,53 @@ class Hitachi(Driver):
         preset = self.shutter_preset
         if preset in (ShutterPreset.OFF, ShutterPreset.VARIABLE):
             raise NoMeasurementError(f"The exposure time is not known for shutter {preset.name}.")
+        if (mode := self.trigger_mode) not in _MODES_TIMED_BY_SHUTTER:
+            raise NoMeasurementError(
+                f"The exposure time is not known in trigger mode {mode.name}, "
+                "where the trigger signal may set it."
+            )
         return 1 / self._model.shutter_speeds[int(preset.value) - 1]
 
-    def _require_trigger_mode(self, mode: int) -> None:
-        if mode in _OPTIONAL_TRIGGER_MODES:
-            self._require(_OPTIONAL_TRIGGER_MODES[mode])
+    def _write_trigger_mode(self, mode: int) -> None:
+        self._unit.require(_OPTIONAL_TRIGGER_MODES.get(mode))
+        registers.TRIGGER_MODE.write(self._channel, mode)
 
-    def _require_fit(self, start: int, width: int) -> None:
-        if start + width > (most := self._model.lines + 1):
-            raise InvalidValueError(
-                f"The partial scan's start + width must be at most {most}, not {start} + {width}. "
-                "SetPartialScan changes both at once."
+    def _read_lines(self, item: Item) -> int:
+        """The manual leaves the byte order in doubt, so an impossible number is not passed on."""
+        lines: int = self.fetch(item)
+        if lines > self._model.lines:
+            raise BadReplyError(
+                f"The camera gives {lines} as its {item.address.name}, but a {self._unit.name} "
+                f"has only {self._model.lines} lines. Check the property Model."
             )
+        return lines
 
-    def _settings(self) -> dict[str, Item]:
-        """Every item that this model can set."""
-        items = {}
-        for name, parameter in self.declared(Parameter).items():
-            if isinstance(parameter.register, Item):
-                with suppress(NotSupportedError):
-                    self._prepare(parameter)
-                    items[name] = parameter.register
-        return items
+    def _write_scan_start(self, start: int) -> None:
+        self._model.require_scan_fits(start, self.partial_scan_width)
+        registers.SCAN_START.write(self._channel, start)
+
+    def _write_scan_width(self, width: int) -> None:
+        self._model.require_scan_fits(self.partial_scan_start, width)
+        registers.SCAN_WIDTH.write(self._channel, width)
 
     def _user_word(self, address: int) -> Item:
-        item = word(checked("user area address", address, INTEGER, _USER_AREA))
+        address = checked("user area address", address, INTEGER, registers.USER_AREA)
         self.require_link()
-        _needs_memory(self)
-        return item
-
-    def _inspect(self) -> Health:
-        try:
-            if self._handshake.was_refused:  # A refusal counts as a reply, so ask in any case.
-                self._ping()
-            else:
-                super().check()
-        except RejectedError as refusal:
-            return Health(Condition.FAULT, str(refusal))
-        return READY
+        self._unit.require_memory()
+        return registers.user_word(address)
 
     def _ping(self) -> None:
-        _TRIGGER_MODE.read(self)
+        self._channel.read(registers.TRIGGER_MODE.address, as_ping=True)
 
     def _identify(self) -> None:
-        # A lost reply looks like a camera without a name, so insist unless we expect just that.
-        tries = 1 if self.model in NAMELESS else self.tries
-        if any(word(_MODEL_NAME.first).is_answered(self) for _ in range(tries)):
-            reported = _MODEL_NAME.read_to_first_blank(self)
-        else:
-            reported = ""
-            self._ping()
-        self._name, self._reported_name = settle_name(reported, self.model), reported
-        self._health = READY
+        self._channel.forget()
+        self._saver.forget()
+        self._unit = identify(self._channel, self.model)
+        self._health = health_of(self._unit, self._channel, self._codecs)
 
     def _resync(self, wire: Wire) -> None:
         wire.ask(frames.ACK)  # Ends the repeats of any data that the camera still holds.
 
     def _on_stray(self, data: bytes) -> None:
-        self._handshake.expect_repeats()
+        self._channel.expect_repeats()
         self.link.require_resync()

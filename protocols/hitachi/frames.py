@@ -1,7 +1,8 @@
 """The camera's messages: single control bytes, and blocks of hex text with a sum."""
 
 import re
-from enum import Enum
+from enum import Enum, IntEnum
+from typing import NamedTuple
 
 from protocols.line import Parser, Scan
 
@@ -14,6 +15,21 @@ _READ = 0x80
 _DATA_BYTES = 3
 _DATA_FRAME = re.compile(rb"\x02([0-9A-F]{6})\x03([0-9A-F]{2})")
 _SOME_DATA_FRAME = b"\x02000000\x03DA"
+
+
+class Area(IntEnum):
+    SETTINGS = 0x01
+    MEMORY = 0x10
+    """EEPROM that holds the names and the user area."""
+
+
+class Address(NamedTuple):
+    name: str
+    """What messages call the value."""
+    area: Area
+    number: int
+    size: int
+    """The value's length in bytes."""
 
 
 class Signal(Enum):
@@ -29,18 +45,21 @@ Frame = Signal | bytes
 _SIGNALS = {signal.value: signal for signal in Signal}
 
 
-def read_request(area: int, number: int) -> bytes:
-    return _block(bytes([0, _ANY_CAMERA, area | _READ, number]), b"")
+def read_request(address: Address) -> bytes:
+    return _block(bytes([0, _ANY_CAMERA, address.area | _READ, address.number]), b"")
 
 
-def set_request(area: int, number: int, value: int, size: int, *, store: bool) -> bytes:
-    """`size` is the value's length in bytes. With `store` the camera also writes its EEPROM."""
-    return _block(bytes([store, _ANY_CAMERA, area, number]), value.to_bytes(size))
+def set_request(address: Address, value: int, *, store: bool) -> bytes:
+    """With `store` the camera also writes its EEPROM."""
+    head = bytes([store, _ANY_CAMERA, address.area, address.number])
+    return _block(head, value.to_bytes(address.size))
 
 
-def value_of(data: bytes, size: int) -> int | None:
-    """None if the data is not that of an item of `size` bytes."""
-    return None if any(data[size:]) else int.from_bytes(data[:size])
+def value_of(data: bytes, address: Address) -> int | None:
+    """None if the data is too long. The manual promises zero padding only for the settings."""
+    if address.area is Area.SETTINGS and any(data[address.size :]):
+        return None
+    return int.from_bytes(data[: address.size])
 
 
 def parser() -> Parser[Frame]:

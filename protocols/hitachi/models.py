@@ -1,10 +1,11 @@
 """What differs between the models: the manual's comparison table."""
 
-import re
 from enum import Enum
 from typing import NamedTuple
 
-from protocols.errors import ConfigurationError
+from protocols.errors import InvalidValueError
+
+GAIN_DECIMALS = 4
 
 
 class Feature(Enum):
@@ -31,6 +32,16 @@ class Model(NamedTuple):
     scl_has_memory: bool
     """Whether the SCL version holds names and a user area, as every PCL version does."""
 
+    def decibels(self, gain_steps: int) -> float:
+        return round(gain_steps * self.gain_step, GAIN_DECIMALS)
+
+    def require_scan_fits(self, start: int, width: int) -> None:
+        if start + width > (most := self.lines + 1):
+            raise InvalidValueError(
+                f"The partial scan's start + width must be at most {most}, not {start} + {width}. "
+                "SetPartialScan changes both at once."
+            )
+
 
 _F200 = (Feature.VD_CONT, Feature.TRIGGER_B, Feature.HD_RESET)
 _F30 = (Feature.RESET_CONT, *_F200)
@@ -39,7 +50,7 @@ _FAST = (250, 500, 1000, 2000, 4000, 10000, 50000)
 _SLOW = (60, 125, 250, 1000, 2000, 10000, 50000)
 _FINE, _COARSE = range(14, 77, 2), range(0, 129, 4)
 
-_TABLE = {
+FAMILIES = {
     "KP-F30": Model(_F30, (60, *_FAST), 0x312, 462, 0.04, _FINE, 494, False),
     "KP-F80": Model(_F30, (36, *_SLOW), 0x332, 462, 0.04, _FINE, 768, False),
     "KP-F200": Model(_F200, (15, *_SLOW), 0x3A1, 462, 0.04, _FINE, 1236, False),
@@ -47,32 +58,5 @@ _TABLE = {
     "KP-F31": Model(_BINS, (120, *_FAST), 0x2D0, 336, 0.0358, _COARSE, 494, True),
     "KP-F230": Model(_BINS, (30, *_SLOW), 0x342, 336, 0.0358, _COARSE, 1236, True),
 }
-MODELS = {family + link: model for family, model in _TABLE.items() for link in ("PCL", "SCL")}
-NAMELESS = tuple(family + "SCL" for family, model in _TABLE.items() if not model.scl_has_memory)
-
-
-def settle_name(reported: str, configured: str) -> str:
-    """The key in `MODELS`, given what the camera and the configuration say. Either may be empty."""
-    if not reported:
-        if not configured:
-            raise ConfigurationError(
-                f"The camera does not report its name ({', '.join(NAMELESS)} cannot). "
-                "Set the property Model to the name on its label, then run Init."
-            )
-        return configured
-    name = next((name for name in MODELS if _letters(reported).startswith(_letters(name))), None)
-    if name is None:
-        raise ConfigurationError(
-            f"The camera calls itself '{reported}', which is no known Model. "
-            f"Known: {', '.join(MODELS)}. Check the property Port."
-        )
-    if configured not in ("", name):
-        raise ConfigurationError(
-            f"The property Model is {configured}, but the camera calls itself {reported}. "
-            "Check the property Port, or correct or delete Model, then run Init."
-        )
-    return name
-
-
-def _letters(name: str) -> str:
-    return re.sub(r"[^A-Z0-9]", "", name.upper())
+MODELS = {family + link: model for family, model in FAMILIES.items() for link in ("PCL", "SCL")}
+NAMELESS = tuple(family + "SCL" for family, model in FAMILIES.items() if not model.scl_has_memory)

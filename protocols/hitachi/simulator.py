@@ -79,6 +79,8 @@ class HitachiSimulator(Simulator):
             self.memory = bytearray(names.ljust(0x100, b"\0"))
         self.answer_without_memory = b""
         """What a model without names sends when asked for them; unknown for the real camera."""
+        self.ignored: set[str] = set()
+        """Requests that get no answer, named as in `requests`, such as "read word 10"."""
         self.refusals = 0
         """So many of the next ENQs get a NAK."""
         self.data_delay = 0.0005
@@ -136,8 +138,8 @@ class HitachiSimulator(Simulator):
         name = _ITEMS.get(number, "")
         if name not in self.settings:
             return False
-        self.requests[f"read {name}"] += 1
-        self._answer(self.settings[name].to_bytes(2 if name in _WIDE else 1))
+        if self._heeds(f"read {name}"):
+            self._answer(self.settings[name].to_bytes(2 if name in _WIDE else 1))
         return True
 
     def _read_word(self, number: int) -> bool:
@@ -147,8 +149,8 @@ class HitachiSimulator(Simulator):
             return number == 0x08  # Asking is the only way to learn that there is no name.
         if number > 0x7F:
             return False
-        self.requests[f"read word {number:02X}"] += 1
-        self._answer(bytes(self.memory[2 * number : 2 * number + 2]))
+        if self._heeds(f"read word {number:02X}"):
+            self._answer(bytes(self.memory[2 * number : 2 * number + 2]))
         return True
 
     def _set(self, number: int, data: bytes, *, store: bool) -> bool:
@@ -157,7 +159,8 @@ class HitachiSimulator(Simulator):
         value = int.from_bytes(data[:size])
         if name not in self.settings or any(data[size:]) or value not in self._allowed(name):
             return False
-        self.requests[f"set {name}"] += 1
+        if not self._heeds(f"set {name}"):
+            return True
         self.did(f"{'store' if store else 'set'} {name}", value)
         self.settings[name] = value
         if store:
@@ -186,6 +189,10 @@ class HitachiSimulator(Simulator):
         self.memory[2 * number : 2 * number + 2] = data[:2]
         self.send(bytes([_ACK]))
         return True
+
+    def _heeds(self, request: str) -> bool:
+        self.requests[request] += 1
+        return request not in self.ignored
 
     def _answer(self, data: bytes) -> None:
         frame = _with_sum(b"\x02" + data.ljust(3, b"\0").hex().upper().encode() + b"\x03")

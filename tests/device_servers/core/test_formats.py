@@ -11,7 +11,6 @@ from protocols.codec import Scaled, number
 from protocols.digitel import PressureUnit
 from protocols.digitel.codecs import to_mbar
 from protocols.fetura.magnification import MagnificationCurve, nominal_table
-from protocols.hitachi import Hitachi
 from protocols.hitachi.models import MODELS
 from protocols.parameter import Kind, Parameter
 from protocols.register import Computed
@@ -57,11 +56,7 @@ def magnifications():
 
 
 def gains():
-    camera = Hitachi.__new__(Hitachi)
-    found = []
-    for camera._name, model in MODELS.items():
-        found += map(camera._decibels, range(model.max_gain + 1))
-    return found
+    return [model.decibels(n) for model in MODELS.values() for n in range(model.max_gain + 1)]
 
 
 HELD = {

@@ -1,8 +1,10 @@
-"""Transcript rows for whole sessions."""
+"""Transcript rows for whole sessions, and drivers on simulators."""
 
 from contextlib import contextmanager
 
 from protocols.hitachi import Hitachi
+from protocols.hitachi.simulator import HitachiSimulator
+from protocols.simulation import Host
 from tests.support import transcript
 
 ACK, NAK = b"\x06", b"\x15"
@@ -49,3 +51,14 @@ def camera_that_answers(*rows, model="KP-F30PCL", **options):
         script.baud_rate = AT_ONCE
         with Hitachi(script.url, **options) as camera:
             yield camera
+
+
+@contextmanager
+def driver_on(simulator, **options):
+    with Host(simulator, tcp_port=0) as host, Hitachi(host.url, **options) as camera:
+        yield camera
+    assert not simulator.violations
+
+
+def fast(model="KP-F30PCL"):
+    return HitachiSimulator(baud_rate=AT_ONCE, model=model)

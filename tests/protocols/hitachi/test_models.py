@@ -1,14 +1,17 @@
 """The driver on each simulated model, against the manual's comparison table."""
 
-from contextlib import contextmanager
-
 import pytest
 
-from protocols.errors import ConfigurationError, InvalidValueError, NotSupportedError
-from protocols.hitachi import Hitachi
-from protocols.hitachi.simulator import HitachiSimulator
+from protocols.errors import (
+    ConfigurationError,
+    InvalidValueError,
+    NoMeasurementError,
+    NotSupportedError,
+)
+from protocols.health import READY, Condition
+from protocols.hitachi import Hitachi, TriggerMode
 from protocols.simulation import Fault, Host
-from tests.protocols.hitachi.sessions import AT_ONCE
+from tests.protocols.hitachi.sessions import driver_on, fast
 
 OPTIONAL = {
     "RESET_CONT": ("trigger_mode", "RESET_CONT"),
@@ -35,17 +38,6 @@ SPEEDS = {
     "KP-F230": (30, 60, 125, 250, 1000, 2000, 10000, 50000),
 }
 NAMELESS = ("KP-F30SCL", "KP-F80SCL", "KP-F200SCL")
-
-
-@contextmanager
-def driver_on(simulator, **options):
-    with Host(simulator, tcp_port=0) as host, Hitachi(host.url, **options) as camera:
-        yield camera
-    assert not simulator.violations
-
-
-def fast(model="KP-F30PCL"):
-    return HitachiSimulator(baud_rate=AT_ONCE, model=model)
 
 
 @pytest.mark.parametrize("version", ["PCL", "SCL"])
@@ -99,20 +91,62 @@ def test_a_camera_without_a_name_needs_the_model_however_it_declines(answer):
         assert camera.timeouts == camera.bad_frames == 0
 
 
-@pytest.mark.parametrize("model", ["KP-F30SCL", "KP-F31SCL", "KP-F80PCL"])
-def test_a_name_that_contradicts_the_model_is_refused(model):
+def calling_itself(name, model="KP-F31SCL"):
+    simulator = fast(model)
+    simulator.memory[16:32] = name.ljust(16, b"\0")
+    return simulator
+
+
+@pytest.mark.parametrize(
+    ("name", "model"),
+    [
+        (b"KP-F31PCL", "KP-F30SCL"),
+        (b"KP-F31PCL", "KP-F31SCL"),
+        (b"KP-F31PCL", "KP-F80PCL"),
+        (b"KP-F31", "KP-F30SCL"),
+        (b"KP-FB30", "KP-F30PCL"),
+    ],
+)
+def test_a_name_that_contradicts_the_model_is_refused(name, model):
     with (
-        pytest.raises(ConfigurationError, match=f"{model}, but the camera calls itself KP-F31PCL"),
-        driver_on(fast("KP-F31PCL"), model=model),
+        pytest.raises(ConfigurationError, match=f"{model}, but .* calls itself {name.decode()}"),
+        driver_on(calling_itself(name), model=model),
     ):
         pass
 
 
-def test_an_unknown_name_is_refused():
-    simulator = fast()
-    simulator.memory[16:32] = b"KP-F500SCL      "
-    with pytest.raises(ConfigurationError, match="'KP-F500SCL', which is no"), driver_on(simulator):
+@pytest.mark.parametrize("model", ["KP-F31SCL", None])
+@pytest.mark.parametrize(
+    "name", [b"KP-F31", b"kpf31 scl", b"F31SCL", b"KP-F31PCL/SCL", b"HITACHI KP-F31", b"KP-F31 V1"]
+)
+def test_any_spelling_of_a_known_name_works(name, model):
+    with driver_on(calling_itself(name), model=model) as camera:
+        assert (camera.model_name, camera.gain) == (name.decode(), 5.37)
+        assert camera.check() == READY
+
+
+@pytest.mark.parametrize("name", [b"KP-F500SCL", b"KP-F310", b"KP-F3", b"PKF-13CS\0L", b"K\0P\0"])
+def test_an_unknown_name_yields_to_the_model_and_shows_in_status(name):
+    with (
+        pytest.raises(ConfigurationError, match=r"no known model.*set the property Model"),
+        driver_on(calling_itself(name)),
+    ):
         pass
+    with driver_on(calling_itself(name), model="KP-F31SCL") as camera:
+        assert (camera.gain, camera.serial_number) == (5.37, "K0412345")
+        assert camera.health.condition is Condition.ON
+        assert f"'{camera.model_name}', an unknown name" in camera.health.text
+
+
+@pytest.mark.parametrize("mode", TriggerMode)
+def test_the_exposure_time_is_known_only_where_the_shutter_sets_it(mode):
+    with driver_on(fast()) as camera:
+        camera.trigger_mode = mode
+        if mode.name in ("OFF", "FIXED"):
+            assert camera.exposure_time == 1 / 500
+        else:
+            with pytest.raises(NoMeasurementError, match=mode.name):
+                _ = camera.exposure_time
 
 
 def test_one_lost_reply_does_not_make_a_camera_nameless():

@@ -27,7 +27,6 @@ READS = {
     "trigger_polarity_b": ("02 00 FF 81 10 00 00 00 03 24", "000000", Polarity.POSITIVE),
     "hd_reset": ("02 00 FF 81 02 00 00 00 03 23", "010000", True),
     "shutter_preset": ("02 00 FF 81 08 00 00 00 03 1D", "FF0000", ShutterPreset.VARIABLE),
-    "exposure_time": ("02 00 FF 81 08 00 00 00 03 1D", "040000", 0.001),
     "shutter_value": ("02 00 FF 81 11 00 00 00 03 23", "031200", 786),
     "bit_depth": ("02 00 FF 81 14 00 00 00 03 20", "010000", BitDepth.BITS_10),
     "vertical_sync": ("02 00 FF 81 15 00 00 00 03 1F", "010000", VerticalSync.FVAL),

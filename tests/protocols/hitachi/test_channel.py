@@ -78,7 +78,7 @@ def test_5_without_a_read_back_the_outcome_is_unknown():
 
 
 def test_an_ack_alone_does_not_prove_a_write():
-    rows = [OPEN, (SET_462, ACK), *IS_0]
+    rows = [OPEN, (SET_462, ACK), *IS_0, *IS_0]
     with camera_that_answers(*rows) as camera, pytest.raises(RejectedError, match="holds 0"):
         camera.gain_raw = 462
 
@@ -125,7 +125,7 @@ def test_6_a_repeat_in_place_of_lost_data_is_found_out_when_one_is_due():
     rows = [*reading(READ_MODE, "000000"), *IS_0, *IS_462, RESYNC, *IS_462, *IS_462]
     with camera_that_answers(*rows) as camera:
         assert camera.trigger_mode.name == "OFF"
-        camera._handshake._last_data_at -= 3
+        camera._channel._last_data_at -= 3
         assert camera.gain_raw == 462
 
 

@@ -1,23 +1,32 @@
-"""The ENQ and ACK sessions, and the care that data without an address needs.
+"""One exchange with the camera: ENQ, its ACK, our block, and the camera's answer.
 
-The camera repeats data that it did not see acknowledged, every 3 s, three times, and such a
-repeat looks like the answer to any read. So an answer must follow the read's ACK with nothing
-behind it, and one that could still be a repeat is read twice: repeats are too far apart to
-answer both reads.
+The camera's data does not say which item it belongs to. If the camera misses our closing ACK, it
+sends the data again every 3 s, three times, and such a repeat looks like the answer to any read.
+So an answer must follow the read's ACK with nothing behind it. An answer that could still be a
+repeat is read twice, because repeats are too far apart to answer both reads.
 """
 
 import math
 import time
+from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from protocols.errors import BadReplyError, EchoError, NoReplyError, RejectedError
+from protocols.driver import Driver
+from protocols.errors import (
+    BadReplyError,
+    EchoError,
+    NoReplyError,
+    NotSupportedError,
+    RejectedError,
+)
 from protocols.hitachi import frames
-from protocols.hitachi.frames import Frame, Signal
-from protocols.line import Link, Wire
+from protocols.hitachi.frames import Address, Frame, Signal
+from protocols.line import Wire
 
 _ENQUIRIES = 3
-_PAUSE_AFTER_NAK = 0.05
+_FAILED_READS_TO_GIVE_UP = 2
+_GIVEN_UP_SECONDS = 60.0
 # The camera's timers are 1 s, and 3 s three times. These leave room for a slack clock.
 _HALF_BLOCK_SECONDS = 1.1
 _FIRST_REPEAT_SECONDS = 2.5
@@ -60,39 +69,97 @@ class _Reply:
         return frame
 
 
-class Handshake:
-    """One camera's sessions. Every method runs while the line is held."""
+class Channel:
+    """A camera that acknowledges ENQ is there, so a read that then fails does not end the link."""
 
-    def __init__(self, link: Link) -> None:
-        self._link = link
+    def __init__(self, driver: Driver, *, persist_writes: bool) -> None:
+        self.link = driver.link
+        self.persist_writes = persist_writes
         self.was_refused = False
         """Whether the camera answered the latest session's every ENQ with NAK."""
+        self.is_heard = False
+        """Whether the camera acknowledged the latest ENQ, with no noise around it."""
+        self.last_values: dict[Address, int] = {}
+        """What each address last read as, on this connection."""
+        self._exchange = driver.exchange
+        self._failed_reads: Counter[Address] = Counter()
+        self._given_up_until: dict[Address, float] = {}
         self._last_failed = False
         self._wary_until = -math.inf
         self._last_data, self._last_data_at = b"", -math.inf
         self._trusted: dict[bytes, bytes] = {}
-        """The data last accepted for each read request."""
+        """The data last accepted for each read request, since the last write."""
 
-    def read(self, wire: Wire, request: bytes, size: int) -> int:
+    @property
+    def unanswered(self) -> list[str]:
+        """The names of the values that this camera has never given, although asked repeatedly."""
+        return [address.name for address in list(self._given_up_until)]
+
+    def forget(self) -> None:
+        """Call on connecting, since the camera may be another one."""
+        self.is_heard = False
+        self.last_values.clear()
+        self._failed_reads.clear()
+        self._given_up_until.clear()
+
+    def read(self, address: Address, *, as_ping: bool = False) -> int:
+        """With `as_ping`, only data counts as a sign of life, and a failure ends the link."""
+        if not as_ping:
+            self.require_answered(address)
+        try:
+            value = self._exchange(lambda wire: self._read(wire, address, as_ping))
+        except (NoReplyError, BadReplyError):
+            if self.is_heard and address not in self.last_values:
+                self._failed_reads[address] += 1
+                if self._failed_reads[address] >= _FAILED_READS_TO_GIVE_UP:
+                    self._given_up_until[address] = time.monotonic() + _GIVEN_UP_SECONDS
+            raise
+        self.last_values[address] = value
+        self._given_up_until.pop(address, None)
+        return value
+
+    def require_answered(self, address: Address) -> None:
+        """Fail at once for a value that this camera seems to lack, to keep the line free."""
+        if time.monotonic() < self._given_up_until.get(address, -math.inf):
+            raise NotSupportedError(
+                f"This camera does not answer when asked for its {address.name}. Check the "
+                f"property Model. It is asked at most every {_GIVEN_UP_SECONDS:g} s."
+            )
+
+    def is_answered(self, address: Address) -> bool:
+        """Try a read that the camera may lack. Silence, NAK or a bare ACK is then no fault."""
+        return self._exchange(lambda wire: self._try_read(wire, frames.read_request(address)))
+
+    def set(self, address: Address, value: int, *, store: bool) -> None:
+        """Send a value once. With `store` the camera also writes it to its EEPROM."""
+        self.require_answered(address)
+        request = frames.set_request(address, value, store=store)
+        self._exchange(lambda wire: self._set(wire, request))
+
+    def expect_repeats(self) -> None:
+        """Something went wrong, so the camera may hold data that it thinks we have missed."""
+        self._wary_until = time.monotonic() + _LAST_REPEAT_SECONDS
+
+    def _read(self, wire: Wire, address: Address, as_ping: bool) -> int:
+        request = frames.read_request(address)
         earlier, earlier_at = self._last_data, self._last_data_at
-        data = self._read_once(wire, request)
+        data = self._read_once(wire, request, as_ping)
         now = time.monotonic()
         # Nothing tells us that the ACK which closed the read before this one was lost.
         repeat_is_due = _FIRST_REPEAT_SECONDS < now - earlier_at < _LAST_REPEAT_SECONDS
         is_news_after_fault = now < self._wary_until and data != self._trusted.get(request)
         may_be_repeat = (repeat_is_due and data == earlier) or is_news_after_fault
-        if may_be_repeat and self._read_once(wire, request) != data:
+        if may_be_repeat and self._read_once(wire, request, as_ping) != data:
             self.expect_repeats()
             raise wire.bad_reply("two reads in a row disagree")
-        value = frames.value_of(data, size)
+        value = frames.value_of(data, address)
         if value is None:
             self.expect_repeats()
             raise wire.bad_reply("its data does not fit the item")
         self._trusted[request] = data
         return value
 
-    def is_answered(self, wire: Wire, request: bytes) -> bool:
-        """Try a read that the camera may lack. Silence, NAK or a bare ACK is then no fault."""
+    def _try_read(self, wire: Wire, request: bytes) -> bool:
         with self._session(wire):
             wire.ask(request)
             reply = _Reply(wire)
@@ -105,12 +172,12 @@ class Handshake:
                 self._acknowledge(wire, data)
                 return True
         self._last_failed = True
-        self._link.require_resync(self._link.settings.timeout)  # The data may only be late.
+        self.link.require_resync(self.link.settings.timeout)  # The data may only be late.
         return False
 
-    def set(self, wire: Wire, request: bytes) -> None:
-        """Send a set block once. Its ACK must stand alone, as noise holds that byte too."""
-        settle_seconds = 3 * self._link.settings.byte_seconds
+    def _set(self, wire: Wire, request: bytes) -> None:
+        """The ACK must stand alone, because noise can contain that byte too."""
+        settle_seconds = 3 * self.link.settings.byte_seconds
         with self._session(wire):
             self._discard_rest(wire, settle_seconds)  # A second ACK must not pass for the block's.
             self._trusted.clear()
@@ -124,12 +191,8 @@ class Handshake:
             if reply.has_unasked_data:
                 self.expect_repeats()
 
-    def expect_repeats(self) -> None:
-        """Something went wrong, so the camera may hold data that it thinks we have missed."""
-        self._wary_until = time.monotonic() + _LAST_REPEAT_SECONDS
-
-    def _read_once(self, wire: Wire, request: bytes) -> bytes:
-        with self._session(wire):
+    def _read_once(self, wire: Wire, request: bytes, as_ping: bool) -> bytes:
+        with self._session(wire, as_ping):
             wire.ask(request)
             reply = _Reply(wire)
             data = reply.data()
@@ -151,9 +214,11 @@ class Handshake:
             self.expect_repeats()
 
     @contextmanager
-    def _session(self, wire: Wire) -> Iterator[None]:
+    def _session(self, wire: Wire, as_ping: bool = False) -> Iterator[None]:
         try:
             self._enquire(wire)
+            if self.is_heard and not as_ping:
+                self.link.count_sign_of_life()
             yield
         except BaseException:
             self._last_failed = True
@@ -162,9 +227,10 @@ class Handshake:
         self._last_failed = False
 
     def _enquire(self, wire: Wire) -> None:
+        self.is_heard = False
         for attempt in range(_ENQUIRIES):
             if attempt:
-                wire.listen(_PAUSE_AFTER_NAK)
+                wire.listen(self.link.settings.timeout / 4)
             wire.ask(frames.ENQ)
             reply = _Reply(wire)
             try:
@@ -173,16 +239,16 @@ class Handshake:
                 if self._last_failed:
                     # Perhaps it has half a block and takes each ENQ for more. Silence ends that.
                     silent_for = time.monotonic() - wire.sent_at
-                    self._link.require_resync(_HALF_BLOCK_SECONDS - silent_for)
+                    self.link.require_resync(_HALF_BLOCK_SECONDS - silent_for)
                 raise
             if not reply.is_plain:
                 self.expect_repeats()
             if is_open:
                 self._discard_rest(wire, 0)
-                self.was_refused = False
+                self.was_refused, self.is_heard = False, reply.is_plain
                 return
         self.was_refused = True
-        self._link.require_resync()
+        self.link.require_resync()
         raise RejectedError(
             f"The camera refused to talk: it answered NAK {_ENQUIRIES} times in a row. "
             "If that lasts, switch it off and on."
