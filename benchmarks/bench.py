@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-from benchmarks import reads, scale, streams
+from benchmarks import reads, scale, scan, streams
 from benchmarks.rigs import private_tango
 
 MEASUREMENTS = {
@@ -16,7 +16,7 @@ MEASUREMENTS = {
         reads.shared_registers,
         streams.full_bus,
         streams.burst,
-        streams.end_of_move,
+        scan.scan,
         scale.many_devices,
         scale.dead_neighbour,
         reads.server_start,

@@ -1,21 +1,16 @@
-"""A full bus, a burst, and the end of a move."""
+"""A full bus, and a burst."""
 
 import random
-import statistics
-import threading
 import time
 from collections.abc import Iterator
 
 import numpy as np
-import tango
 
 from benchmarks.rigs import Row, cpu_share, exchange_seconds
 from device_servers.facility.sandbox import Sandbox
-from device_servers.registry import INSTRUMENTS
 from tests.profiles import profile_of
 from tests.support import Events, wait_for_state, wait_until
 from tests.support.lab import Lab
-from tests.support.subject import Subject
 
 _UNITS = 32
 _BURST_SECONDS = 60
@@ -96,57 +91,3 @@ def burst(sandbox: Sandbox) -> Iterator[Row]:
         f"{lost} of {meter.burst_frames} lost, {share:.1%} of a core",
         lost == 0 and share < 0.15,
     )
-
-
-def end_of_move(sandbox: Sandbox) -> Iterator[Row]:
-    for class_name, attribute, announcement in (
-        ("FeturaZoom", "ZoomPosition", b"\x08\x00\x11\xd4"),
-        ("CometCapacitor", "StepPosition", b"\xaa\x51"),
-    ):
-        with Lab(sandbox) as lab:
-            subject = Subject.started(lab, class_name)
-            delays = _delays_after_moves(subject, attribute, announcement)
-        bytes_per_read = INSTRUMENTS[class_name].device_class.driver_class.bytes_per_read
-        limit = 2 * exchange_seconds(subject.simulator, bytes_per_read) + 0.020
-        median, late = statistics.median(delays), np.percentile(delays, 95)
-        yield Row(
-            f"End of a move to the ON event, {class_name}",
-            f"2 exchanges + 20 ms = {limit * 1e3:.0f} ms",
-            f"median {median * 1e3:.0f} ms, 95th percentile {late * 1e3:.0f} ms",
-            bool(late <= limit),
-        )
-
-
-def _delays_after_moves(subject: Subject, attribute: str, announcement: bytes) -> list[float]:
-    """An announcement marks the end. The lens's is off by default, so it is then dropped."""
-    simulator, send, ends, arrived = (
-        subject.simulator,
-        subject.simulator.send,
-        [],
-        threading.Event(),
-    )
-    is_lens = subject.class_name == "FeturaZoom"
-    if is_lens:
-        simulator.configuration = 0x08
-
-    def note_end(data: bytes, delay: float | None = None) -> None:
-        if data.startswith(announcement):
-            ends.append(time.monotonic())
-        if not (is_lens and data.startswith(announcement)):
-            send(data, delay)
-
-    delays, chance = [], random.Random(0)
-
-    def note_state(event: tango.EventData) -> None:
-        if ends and event.attr_value.value == tango.DevState.ON:
-            delays.append(time.monotonic() - ends[-1])
-            arrived.set()
-
-    simulator.send = note_end
-    subject.device.subscribe_event("State", tango.EventType.CHANGE_EVENT, note_state)
-    for n in range(60):
-        arrived.clear()
-        subject.device.write_attribute(attribute, chance.randrange(300, 450) + 300 * (n % 2))
-        if not arrived.wait(30):
-            raise RuntimeError(f"The move did not end: {subject.device.status()}")
-    return delays
