@@ -8,9 +8,7 @@ from device_servers.core.failures import describe
 from device_servers.core.properties import store_properties
 from protocols.comet import Comet
 
-_SPEED, _LIMITS, _ERRORS, _CURVE = "Speed", "Limits", "Errors", "C-curve"
 _LATCH = "LatchedReset"
-_CHANGE_LIMIT = "This limit protects what the capacitor is part of. Change it?"
 
 
 class CometCapacitor(Instrument[Comet]):
@@ -20,45 +18,46 @@ class CometCapacitor(Instrument[Comet]):
 
     MoveTimeout = configure(Comet.move_timeout)
     ReadWhileMoving = configure(Comet.read_while_moving)
+    LatestTargetWins = configure(Comet.latest_target_wins)
     LatchedReset = device_property(
         dtype=(str,), doc="Kept by the server: why the position is in doubt. Initialize clears it."
     )
 
-    Capacitance = expose(Comet.capacitance, poll_ms=500, main=True)
-    StepPosition = expose(Comet.step_position, poll_ms=500)
-    MicroStepPosition = expose(Comet.micro_step_position, expert=True)
-    StoredPositions = expose(Comet.stored_positions, group="Position")
-    PositionInDoubt = expose(Comet.position_in_doubt, group="Position")
-    Temperature = expose(Comet.temperature, poll_ms=3000)
-    TotalSteps = expose(Comet.total_steps, expert=True, dtype=tango.DevULong64)
-    TotalInitializations = expose(Comet.total_initializations, expert=True, dtype=tango.DevULong64)
+    Capacitance = expose(Comet.capacitance)
+    StepPosition = expose(Comet.step_position)
+    MicroStepPosition = expose(Comet.micro_step_position)
+    StoredPositions = expose(Comet.stored_positions)
+    PositionInDoubt = expose(Comet.position_in_doubt)
+    Temperature = expose(Comet.temperature)
+    TotalSteps = expose(Comet.total_steps, dtype=tango.DevULong64)
+    TotalInitializations = expose(Comet.total_initializations, dtype=tango.DevULong64)
 
-    Acceleration = expose(Comet.acceleration, group=_SPEED, expert=True)
-    StartSpeed = expose(Comet.start_speed, group=_SPEED, expert=True)
-    DrivingSpeed = expose(Comet.driving_speed, group=_SPEED, expert=True)
+    Acceleration = expose(Comet.acceleration)
+    StartSpeed = expose(Comet.start_speed)
+    DrivingSpeed = expose(Comet.driving_speed)
 
-    LowerCustomerLimit = expose(Comet.lower_customer_limit, group=_LIMITS, confirm=_CHANGE_LIMIT)
-    UpperCustomerLimit = expose(Comet.upper_customer_limit, group=_LIMITS, confirm=_CHANGE_LIMIT)
-    LowerFactoryLimit = expose(Comet.lower_factory_limit, group=_LIMITS, expert=True)
-    UpperFactoryLimit = expose(Comet.upper_factory_limit, group=_LIMITS, expert=True)
-    MinCapacitance = expose(Comet.min_capacitance, group=_LIMITS)
-    MaxCapacitance = expose(Comet.max_capacitance, group=_LIMITS)
-    MinStepPosition = expose(Comet.min_step_position, group=_LIMITS, expert=True)
-    MaxStepPosition = expose(Comet.max_step_position, group=_LIMITS, expert=True)
+    LowerCustomerLimit = expose(Comet.lower_customer_limit)
+    UpperCustomerLimit = expose(Comet.upper_customer_limit)
+    LowerFactoryLimit = expose(Comet.lower_factory_limit)
+    UpperFactoryLimit = expose(Comet.upper_factory_limit)
+    MinCapacitance = expose(Comet.min_capacitance)
+    MaxCapacitance = expose(Comet.max_capacitance)
+    MinStepPosition = expose(Comet.min_step_position)
+    MaxStepPosition = expose(Comet.max_step_position)
 
-    OvercurrentA = expose(Comet.overcurrent_a, group=_ERRORS, expert=True)
-    OvercurrentB = expose(Comet.overcurrent_b, group=_ERRORS, expert=True)
-    OvercurrentHighSide = expose(Comet.overcurrent_high_side, group=_ERRORS, expert=True)
-    Undervoltage = expose(Comet.undervoltage, group=_ERRORS, expert=True)
-    Overtemperature = expose(Comet.overtemperature, group=_ERRORS, expert=True)
+    OvercurrentA = expose(Comet.overcurrent_a)
+    OvercurrentB = expose(Comet.overcurrent_b)
+    OvercurrentHighSide = expose(Comet.overcurrent_high_side)
+    Undervoltage = expose(Comet.undervoltage)
+    Overtemperature = expose(Comet.overtemperature)
 
-    CurveSteps = expose(Comet.curve_steps, group=_CURVE)
-    CurveCapacitances = expose(Comet.curve_capacitances, group=_CURVE, versus="CurveSteps")
+    CurveSteps = expose(Comet.curve_steps)
+    CurveCapacitances = expose(Comet.curve_capacitances)
 
-    SerialNumber = expose(Comet.serial_number, expert=True)
-    FirmwarePartNumber = expose(Comet.firmware_part_number, expert=True)
-    FirmwareGeneration = expose(Comet.firmware_generation, expert=True)
-    Configuration = expose(Comet.configuration, expert=True)
+    SerialNumber = expose(Comet.serial_number)
+    FirmwarePartNumber = expose(Comet.firmware_part_number)
+    FirmwareGeneration = expose(Comet.firmware_generation)
+    Configuration = expose(Comet.configuration)
 
     _unstored_doubt: str | None = None
 

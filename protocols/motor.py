@@ -45,6 +45,8 @@ class Move(Generic[G]):
     """It has outlasted the timeout."""
     unwatched: bool = False
     """A message about it may have been missed, so the instrument has to be asked."""
+    seems_at_rest: bool = False
+    """It may have ended, which a few more checks will show. Until then it is not overdue."""
 
 
 class _Waiting(NamedTuple):
@@ -231,7 +233,7 @@ class Motor(Driver, Generic[G]):
                 self._failure = f"{self._too_slow(move)} It has arrived since."
             self._move = None
             self._start_waiting_target()
-        elif late:
+        elif late and not move.seems_at_rest:
             move.overdue = True
             self._drop_waiting_target("the move before it took too long")
 

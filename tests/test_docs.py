@@ -31,6 +31,7 @@ def demo_host():
         "docs/drivers.md",
         "docs/polling.md",
         "docs/troubleshooting.md",
+        "docs/instruments/CometCapacitor.md",
         "docs/instruments/FeturaZoom.md",
     ],
 )

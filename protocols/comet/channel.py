@@ -1,15 +1,23 @@
-"""The exchanges with the drive, and the completion answers that come between and among them."""
+"""One exchange with the drive: a read, or a command and its acknowledgement."""
 
 import time
 from collections.abc import Callable, Collection
+from typing import Any, NamedTuple, TypeVar
 
 from protocols.comet import frames
+from protocols.comet.announcements import COMPLETIONS, Announcements
+from protocols.comet.firmware import Firmware
 from protocols.comet.frames import Frame, Reply, Selector, Signal
-from protocols.errors import BadReplyError, NoReplyError, RejectedError
-from protocols.line import Parser, Wire
+from protocols.comet.status import StatusMemory
+from protocols.comet.unreadable import Unreadable
+from protocols.driver import StillLoadingError
+from protocols.errors import BadReplyError, EchoError, LinkError, NoReplyError, RejectedError
+from protocols.line import Parser, Wire, current_call
+from protocols.motor import Motor
 
-COMPLETIONS = frozenset({Signal.COMPLETED, Signal.INITIALIZED})
+T = TypeVar("T")
 
+_LISTEN_SECONDS = 0.025
 _REFUSALS: dict[Frame, str] = {
     Signal.UNKNOWN_COMMAND: "the drive does not know the request (90)",
     Signal.FRAME_ERROR: "the drive reports a frame error (91)",
@@ -17,68 +25,172 @@ _REFUSALS: dict[Frame, str] = {
 }
 
 
+class Reading(NamedTuple):
+    data: bytes
+    time: float
+
+
 class Channel:
-    """Used while holding the line. `on_late_reply` gets replies that nobody waits for."""
+    """`require_readable` raises BusyError for a read that must wait for the end of a move."""
 
-    def __init__(self, timeout: float, on_late_reply: Callable[[Reply], None]) -> None:
-        self._timeout = timeout
-        self._on_late_reply = on_late_reply
-        self._overheard_at = 0.0
-        self.forget()
+    def __init__(
+        self,
+        motor: Motor[Any],
+        status: StatusMemory,
+        require_readable: Callable[[Selector], None],
+    ) -> None:
+        self.firmware = Firmware()
+        self.announcements = Announcements(motor.timeout, self._note_late_reply)
+        self.unreadable = Unreadable(motor.tries)
+        self._motor = motor
+        self._status = status
+        self._require_readable = require_readable
+        self._readings: dict[tuple[Selector, bytes], Reading] = {}
+        self._expected: dict[Selector, bytes] = {Selector.STATUS: b"\0"}
+        self._status_may_be_long = True
 
-    def forget(self) -> None:
-        """What has come so far belongs to no move that is still to end."""
-        self.completions: set[Signal] = set()
-        self.garbled = False
-        """Damaged bytes came, which may have been a completion answer."""
-        self._unasked = frames.parser()
+    def start_afresh(self) -> None:
+        """On connecting: this may be another drive than before."""
+        self._readings.clear()
+        self.unreadable.clear()
 
-    def listen(self, wire: Wire, seconds: float) -> None:
-        if data := wire.listen(seconds):
-            self.overhear(data)
-        elif len(self._unasked.pending) > 1:
-            self.garbled |= time.monotonic() - self._overheard_at > self._timeout
+    def ask(self, selector: Selector, index: bytes = b"") -> bytes:
+        """Read a value's data, less the `index` that the reply repeats."""
+        self._motor.require_link()
+        self._require_readable(selector)
+        too_slow = selector is Selector.CURVE and current_call().has_client
+        self.unreadable.require_worth_asking(selector, may_retry=not too_slow)
+        if too_slow:
+            raise StillLoadingError("The C-curve has not been read yet. Try again in a moment.")
 
-    def overhear(self, data: bytes) -> None:
-        self._overheard_at = time.monotonic()
-        self._unasked.feed(data)
-        for frame in iter(self._unasked.next_frame, None):
-            self._note(frame)
-        self.garbled |= self._unasked.skipped > 1  # A lone byte is just noise.
+        def talk(wire: Wire) -> bytes:
+            self._require_readable(selector)  # A move may have begun while we waited.
+            return self._read(wire, selector, index)
 
-    def ask(self, wire: Wire, selector: Selector, index: bytes = b"") -> bytes:
-        """A value's data, less the `index` that the reply repeats."""
-        wire.ask(frames.read_request(selector, index))
-        parser = frames.parser(curve=selector is Selector.CURVE)
         try:
-            while not isinstance(answer := wire.frame(parser), Reply):
-                if answer in _REFUSALS:
-                    raise wire.bad_reply(_REFUSALS[answer])
-                self._note(answer)
-            if answer.selector is not selector or not answer.data.startswith(index):
-                raise wire.bad_reply("it answers another request")
-            self._expect_end(wire, parser)
-        except (NoReplyError, BadReplyError):
-            self.garbled = True
+            answer = self._exchange_leniently(selector, talk)
+        finally:
+            self._status.save()
+        if isinstance(answer, LinkError):
+            raise self.unreadable.give_up(selector, answer)
+        return answer
+
+    def recall(self, selector: Selector, index: bytes = b"") -> bytes:
+        """As `ask`, but from memory if it can be. For values that only we change."""
+        last = self.last(selector, index)
+        return last.data if last else self.ask(selector, index)
+
+    def last(self, selector: Selector, index: bytes = b"") -> Reading | None:
+        return self._readings.get((selector, index))
+
+    def forget(self, selector: Selector, index: bytes = b"") -> None:
+        self._readings.pop((selector, index), None)
+
+    def forget_settings(self) -> None:
+        """After a reset, or another sign that they may not be as we last read them."""
+        self.forget(Selector.SPEED)
+        self.forget(Selector.LOWER_CUSTOMER_LIMIT)
+        self.forget(Selector.UPPER_CUSTOMER_LIMIT)
+
+    def expect(self, selector: Selector, data: bytes) -> None:
+        """A reply that we foresaw was not shifted by noise, so it needs no wait for more bytes."""
+        self._expected[selector] = data
+
+    def answers(self, selector: Selector) -> bool:
+        """Whether the drive has this read. An answer that we cannot decode counts too."""
+        answer = self._exchange_leniently(selector, lambda wire: self._probe(wire, selector))
+        return answer is not None
+
+    def ask_or_silence(self, selector: Selector) -> bytes | None:
+        """Read a value even during a move. No answer is not held against the link."""
+        return self._motor.exchange(lambda wire: self._probe(wire, selector))
+
+    def command(self, request: bytes, expected: Collection[Signal | None]) -> Signal | None:
+        """Send a move, and return which of `expected` answers it. None stands for silence."""
+        return self._motor.exchange(lambda wire: self._command(wire, request, expected))
+
+    def store(self, request: bytes, *, may_be_silent: bool = False) -> bool:
+        """Send a command that moves nothing, and return whether the drive acknowledged it."""
+        expected = {Signal.ACCEPTED, None} if may_be_silent else {Signal.ACCEPTED}
+        answer = self._motor.exchange_at_rest(lambda wire: self._command(wire, request, expected))
+        return answer is not None
+
+    def listen(self) -> None:
+        """Wait a moment for a completion answer, and send nothing."""
+        self._motor.link.hold(lambda wire: self.announcements.listen(wire, _LISTEN_SECONDS))
+
+    def _exchange_leniently(self, selector: Selector, talk: Callable[[Wire], T]) -> T | LinkError:
+        """Return the error if this value keeps failing although the link works."""
+
+        def lenient(wire: Wire) -> T | LinkError:
+            try:
+                return talk(wire)
+            except (NoReplyError, BadReplyError) as error:
+                if isinstance(error, EchoError):
+                    raise
+                if not self.unreadable.note_failure(selector, error):
+                    raise
+                self._motor.link.await_late_reply(wire)
+                return error
+
+        answer = self._motor.exchange(lenient)
+        if isinstance(answer, LinkError):
+            self.ask(Selector.STEP)  # Raises if the link is to blame after all.
+        return answer
+
+    def _read(self, wire: Wire, selector: Selector, index: bytes) -> bytes:
+        wire.ask(frames.read_request(selector, index))
+        is_status = selector is Selector.STATUS
+        parser = frames.parser(
+            curve=selector is Selector.CURVE, long_status=is_status and self._status_may_be_long
+        )
+        try:
+            data = self._await_reply(wire, parser, selector, index)
+        except BaseException as error:
+            self.announcements.garbled |= isinstance(error, NoReplyError | BadReplyError)
+            self._status.reply_lost |= is_status
             raise
+        if is_status:
+            self._status_may_be_long = len(data) > 1
+            self._status.note_reply(data)
+            self._note_reset(data)
+        self.unreadable.note_success(selector)
+        self._readings[selector, index] = Reading(data, time.monotonic())
+        return data
+
+    def _await_reply(
+        self, wire: Wire, parser: Parser[Frame], selector: Selector, index: bytes
+    ) -> bytes:
+        while not isinstance(answer := wire.frame(parser), Reply):
+            if answer in _REFUSALS:
+                raise wire.bad_reply(_REFUSALS[answer])
+            self.announcements.note(answer)
+        if answer.selector is not selector or not answer.data.startswith(index):
+            raise wire.bad_reply("it answers another request")
+        if surplus := wire.surplus(0 if answer.data == self._expected.get(selector) else None):
+            parser.feed(surplus)
+            parser.skipped = 0
+            following = wire.frame(parser)
+            if following not in COMPLETIONS or parser.skipped:
+                raise wire.bad_reply("it is too long")
+            self.announcements.note(following)
         return answer.data[len(index) :]
 
-    def probe(self, wire: Wire, selector: Selector) -> bool:
-        """Whether the drive answers a read that it may lack. Firmware 1.2 stays silent."""
+    def _probe(self, wire: Wire, selector: Selector) -> bytes | None:
         wire.ask(frames.read_request(selector))
-        answer = wire.frame_or_silence(frames.parser())
-        has_value = isinstance(answer, Reply) and answer.selector is selector
-        if answer is not None and not has_value:
-            self._note(answer)
-        self.listen(wire, 0)
-        return has_value
+        answer, data = wire.frame_or_silence(frames.parser()), None
+        if isinstance(answer, Reply) and answer.selector is selector:
+            data = answer.data
+        elif answer is not None:
+            self.announcements.note(answer)
+        self.announcements.listen(wire, 0)
+        return data
 
-    def command(
+    def _command(
         self, wire: Wire, request: bytes, expected: Collection[Signal | None]
     ) -> Signal | None:
-        """Send an action, and return which of `expected` answers it. None stands for silence."""
         wire.command(request)
-        self.forget()
+        self.announcements.forget()
         parser = frames.parser()
         answer = wire.frame_or_silence(parser) if None in expected else wire.frame(parser)
         while answer not in expected and answer in COMPLETIONS:  # Perhaps of an earlier move.
@@ -92,31 +204,24 @@ class Channel:
         if isinstance(answer, Reply) or answer not in expected:
             raise wire.bad_reply("it answers another request")
         if answer is not None:
-            self._note(answer)
-        self.listen(wire, 0)  # A short move may have ended already.
+            self.announcements.note(answer)
+        self.announcements.listen(wire, 0)  # A short move may have ended already.
         return answer
-
-    def _expect_end(self, wire: Wire, parser: Parser[Frame]) -> None:
-        if surplus := wire.surplus():
-            parser.feed(surplus)
-            parser.skipped = 0
-            following = wire.frame(parser)
-            if following not in COMPLETIONS or parser.skipped:
-                raise wire.bad_reply("it is too long")
-            self._note(following)
 
     def _expect_only_refusals(self, wire: Wire) -> None:
         """The drive may have refused noise ahead of the command, and then run the command."""
         parser = frames.parser()
         parser.feed(wire.listen(0))
-        while (remaining := wire.sent_at + self._timeout - time.monotonic()) > 0:
+        while (remaining := wire.sent_at + self._motor.timeout - time.monotonic()) > 0:
             parser.feed(wire.listen(remaining))
         others = [frame for frame in iter(parser.next_frame, None) if frame not in _REFUSALS]
         if others or parser.skipped or parser.pending:
             raise wire.bad_reply("a refusal is followed by something else")
 
-    def _note(self, frame: Frame) -> None:
-        if isinstance(frame, Reply):
-            self._on_late_reply(frame)
-        elif frame in COMPLETIONS:
-            self.completions.add(frame)
+    def _note_late_reply(self, reply: Reply) -> None:
+        if reply.selector is Selector.STATUS:
+            self._note_reset(reply.data)
+
+    def _note_reset(self, status: bytes) -> None:
+        if self._status.note_reset(status[0]):
+            self.forget_settings()

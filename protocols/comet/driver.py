@@ -4,29 +4,43 @@ from collections.abc import Callable
 from typing import Any
 
 from protocols.codec import FLAG, INTEGER, TEXT, Series
-from protocols.comet import frames
+from protocols.comet import frames, registers
+from protocols.comet.channel import Channel
+from protocols.comet.codecs import TENTHS
+from protocols.comet.curve import Curve
 from protocols.comet.frames import MOST_CURVE_POINTS, Code, Selector
+from protocols.comet.motion import Goal, Motion
+from protocols.comet.pace import Pace
+from protocols.comet.plans import Plan, Planner, Target
 from protocols.comet.registers import (
     CAPACITANCE,
-    INITIALIZATIONS,
-    LOWER_LIMIT,
     MICRO_STEP,
     SPEED,
     STATUS,
     STEP,
     STORED,
-    UPPER_LIMIT,
+    STORED_SLOTS,
     Number,
     Text,
 )
-from protocols.comet.status import Error
-from protocols.comet.travel import TENTHS, Travel
+from protocols.comet.status import Error, StatusMemory
+from protocols.comet.travel import Travel
+from protocols.comet.watch import Watch
+from protocols.command import Argument, command
 from protocols.driver import baud_rate_option
 from protocols.errors import InvalidValueError
-from protocols.motor import move_timeout_option
-from protocols.option import Form, Option
+from protocols.health import Condition, Health
+from protocols.motor import Motor, Move, move_timeout_option
+from protocols.option import BOOLEAN, Form, Option
 from protocols.parameter import Kind, Parameter, checked
 from protocols.register import Bits, Computed
+
+_POSITION, _SPEED, _LIMITS, _ERRORS, _CURVE = "Position", "Speed", "Limits", "Errors", "C-curve"
+_CHANGE_LIMIT = "This limit protects what the capacitor is part of. Change it?"
+_INDEX = Argument(int, "index", limits=(0, STORED_SLOTS - 1))
+_SILENT = (
+    "It is taking longer than expected, and the drive does not answer. Check its power and cable."
+)
 
 
 def _since(generation: str) -> Callable[["Comet"], None]:
@@ -34,7 +48,9 @@ def _since(generation: str) -> Callable[["Comet"], None]:
 
 
 def _movable(register: Number) -> Computed["Comet"]:
-    return Computed(lambda drive: drive.fetch(register), lambda d, to: d._goto(register, to))
+    return Computed["Comet"](
+        lambda drive: drive.fetch(register), lambda drive, to: drive._goto(Target(register, to))
+    )
 
 
 def _in_doubt(drive: "Comet", _: object) -> bool:
@@ -42,18 +58,35 @@ def _in_doubt(drive: "Comet", _: object) -> bool:
 
 
 def _error(bit: Error, doc: str) -> Parameter[bool]:
-    return Parameter(Bits(STATUS, bit), FLAG, Kind.READING, requires=_since("2.1"), doc=doc)
+    return Parameter(
+        Bits(STATUS, bit),
+        FLAG,
+        Kind.READING,
+        requires=_since("2.1"),
+        group=_ERRORS,
+        expert=True,
+        doc=doc,
+    )
 
 
 def _factory_limit(selector: Selector, doc: str) -> Parameter[float]:
     return Parameter(
-        Number(selector), TENTHS, Kind.IDENTITY, unit="pF", requires=_since("2.2"), doc=doc
+        Number(selector),
+        TENTHS,
+        Kind.IDENTITY,
+        unit="pF",
+        requires=_since("2.2"),
+        group=_LIMITS,
+        expert=True,
+        doc=doc,
     )
 
 
-class Comet(Travel):
-    """`move_to` and `move_to_step` block. Every other move returns once the drive has accepted
-    it, and `wait` blocks until it has ended.
+class Comet(Motor[Goal]):
+    """A COMET motorized vacuum capacitor.
+
+    `move_to` and `move_to_step` block until the drive has arrived. Every other move returns once
+    the drive has accepted it, and `wait` blocks until it has ended.
     """
 
     baud_rates = (4800, 9600, 19200, 38400, 57600, 115200)
@@ -61,6 +94,12 @@ class Comet(Travel):
 
     baud_rate = baud_rate_option(baud_rates, 9600)
     move_timeout = move_timeout_option(60.0)
+    read_while_moving = Option(
+        BOOLEAN,
+        default=False,
+        doc="Read during a move, for live positions. The manual does not say that the drive "
+        "allows it",
+    )
     latched_reset = Option(
         Form("any text", str, multiline=True),
         default="",
@@ -76,6 +115,8 @@ class Comet(Travel):
         limits=lambda drive: drive._capacitance_limits(),
         target=lambda drive: (tenths := drive._target(CAPACITANCE)) and TENTHS.decode(tenths),
         doubtful=_in_doubt,
+        period=0.5,
+        main=True,
         doc="Capacitance at the step position, by the drive's C-curve. Writing starts a move",
     )
     step_position = Parameter(
@@ -83,10 +124,11 @@ class Comet(Travel):
         INTEGER,
         Kind.POSITION,
         unit="count",
-        limits=lambda drive: drive._limits(STEP),
+        limits=lambda drive: drive._travel.limits(STEP),
         target=lambda drive: drive._target(STEP),
         doubtful=_in_doubt,
         follows=(capacitance,),
+        period=0.5,
         doc="Position in full steps. Writing starts a move",
     )
     micro_step_position = Parameter(
@@ -94,18 +136,22 @@ class Comet(Travel):
         INTEGER,
         Kind.POSITION,
         unit="count",
-        limits=lambda drive: drive._limits(MICRO_STEP),
+        limits=lambda drive: drive._travel.limits(MICRO_STEP),
         target=lambda drive: drive._target(MICRO_STEP),
         doubtful=_in_doubt,
         follows=(capacitance,),
+        expert=True,
         doc="Position in micro-steps, 16 to a full step. Writing starts a move",
     )
     stored_positions = Parameter(
-        Computed(lambda drive: tuple(map(drive.fetch, STORED)), lambda d, to: d._store_all(to)),
-        Series(int, len(STORED)),
+        Computed["Comet"](
+            lambda drive: drive._read_stored(), lambda drive, to: drive._store_all(to)
+        ),
+        Series(int, STORED_SLOTS),
         Kind.SETTING,
         unit="count",
         requires=_since("2.1"),
+        group=_POSITION,
         doc="The ten step positions in the drive's EEPROM. Writing stores those that differ",
     )
     acceleration = Parameter(
@@ -113,6 +159,8 @@ class Comet(Travel):
         INTEGER,
         Kind.SETTING,
         limits=(0, 15),
+        group=_SPEED,
+        expert=True,
         doc="Acceleration code. The vendor recommends 5",
     )
     start_speed = Parameter(
@@ -120,6 +168,8 @@ class Comet(Travel):
         INTEGER,
         Kind.SETTING,
         limits=(0, 14),
+        group=_SPEED,
+        expert=True,
         doc="Start speed code. It must be below the driving speed",
     )
     driving_speed = Parameter(
@@ -127,41 +177,84 @@ class Comet(Travel):
         INTEGER,
         Kind.SETTING,
         limits=(1, 15),
+        group=_SPEED,
+        expert=True,
         doc="Driving speed code. 15 is the data sheet's maximum, and each code less takes off "
         "1/16 of that",
     )
     lower_customer_limit = Parameter(
-        LOWER_LIMIT,
+        registers.LOWER_LIMIT,
         TENTHS,
         Kind.SETTING,
         unit="pF",
         limits=lambda drive: (drive.lower_factory_limit, drive.upper_customer_limit),
         requires=_since("2.2"),
+        group=_LIMITS,
+        confirm=_CHANGE_LIMIT,
         doc="No move goes below this, except an initialization",
     )
     upper_customer_limit = Parameter(
-        UPPER_LIMIT,
+        registers.UPPER_LIMIT,
         TENTHS,
         Kind.SETTING,
         unit="pF",
         limits=lambda drive: (drive.lower_customer_limit, drive.upper_factory_limit),
         requires=_since("2.2"),
+        group=_LIMITS,
+        confirm=_CHANGE_LIMIT,
         doc="No move goes above this, except an initialization",
     )
     lower_factory_limit = _factory_limit(Selector.LOWER_FACTORY_LIMIT, "The lowest customer limit")
     upper_factory_limit = _factory_limit(Selector.UPPER_FACTORY_LIMIT, "The highest customer limit")
+    min_capacitance = Parameter(
+        registers.MIN_CAPACITANCE,
+        TENTHS,
+        Kind.IDENTITY,
+        unit="pF",
+        group=_LIMITS,
+        doc="Capacitance at the lower end of the travel",
+    )
+    max_capacitance = Parameter(
+        registers.MAX_CAPACITANCE,
+        TENTHS,
+        Kind.IDENTITY,
+        unit="pF",
+        group=_LIMITS,
+        doc="Capacitance at the upper end of the travel",
+    )
+    min_step_position = Parameter(
+        registers.MIN_STEP,
+        INTEGER,
+        Kind.IDENTITY,
+        unit="count",
+        group=_LIMITS,
+        expert=True,
+        doc="Step position at the lower end of the travel",
+    )
+    max_step_position = Parameter(
+        registers.MAX_STEP,
+        INTEGER,
+        Kind.IDENTITY,
+        unit="count",
+        group=_LIMITS,
+        expert=True,
+        doc="Step position at the upper end of the travel",
+    )
     curve_steps = Parameter(
-        Computed(lambda drive: drive._curve().steps),
+        Computed["Comet"](lambda drive: drive._curve().steps),
         Series(int, MOST_CURVE_POINTS),
         Kind.IDENTITY,
         unit="count",
+        group=_CURVE,
         doc="Step positions of the C-curve's points",
     )
     curve_capacitances = Parameter(
-        Computed(lambda drive: tuple(map(TENTHS.decode, drive._curve().capacitances))),
+        Computed["Comet"](lambda drive: tuple(map(TENTHS.decode, drive._curve().capacitances))),
         Series(float, MOST_CURVE_POINTS, TENTHS.resolution),
         Kind.IDENTITY,
         unit="pF",
+        group=_CURVE,
+        versus=curve_steps,
         doc="Capacitances of the C-curve's points",
     )
     temperature = Parameter(
@@ -169,6 +262,8 @@ class Comet(Travel):
         TENTHS,
         Kind.READING,
         unit="degC",
+        period=3.0,
+        noise=0.5,
         doc="Temperature of the drive",
     )
     total_steps = Parameter(
@@ -176,13 +271,15 @@ class Comet(Travel):
         INTEGER,
         Kind.READING,
         unit="count",
+        expert=True,
         doc="Full steps made in the drive's life",
     )
     total_initializations = Parameter(
-        INITIALIZATIONS,
+        registers.INITIALIZATIONS,
         INTEGER,
         Kind.READING,
         unit="count",
+        expert=True,
         doc="Initializations made in the drive's life",
     )
     overcurrent_a = _error(Error.OVERCURRENT_A, "OCA: overcurrent in bridge A, low side")
@@ -191,11 +288,12 @@ class Comet(Travel):
     undervoltage = _error(Error.UNDERVOLTAGE, "UV: the motor driver's supply is too low")
     overtemperature = _error(Error.OVERTEMPERATURE, "OT: the drive is too hot")
     position_in_doubt = Parameter(
-        Computed(lambda drive: drive._read_doubt()),
+        Computed["Comet"](lambda drive: drive._read_doubt()),
         FLAG,
         Kind.READING,
         follows=(overcurrent_a,),
-        doc="RESET, latched: the drive has been reset, or may have been, and not initialized "
+        group=_POSITION,
+        doc="True if the drive has been reset, or may have been, and has not been initialized "
         "since. Firmware 1.2 does not report a reset",
     )
     serial_number = Parameter(
@@ -203,6 +301,7 @@ class Comet(Travel):
         TEXT,
         Kind.IDENTITY,
         requires=_since("2.1"),
+        expert=True,
         doc="Serial number",
     )
     firmware_part_number = Parameter(
@@ -210,24 +309,41 @@ class Comet(Travel):
         TEXT,
         Kind.IDENTITY,
         requires=_since("2.1"),
+        expert=True,
         doc="The firmware's part number and revision",
     )
     firmware_generation = Parameter(
-        Computed(lambda drive: drive._generation),
+        Computed["Comet"](lambda drive: drive._channel.firmware.generation),
         TEXT,
         Kind.IDENTITY,
+        expert=True,
         doc="1.2, 2.1 or 2.2, by the reads that the drive answers",
     )
     configuration = Parameter(
         Number(Selector.CONFIGURATION),
         INTEGER,
         Kind.IDENTITY,
+        expert=True,
         doc="The firmware's configuration word. The manual does not give its meaning",
     )
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
+        self._status = StatusMemory()
+        self._channel: Channel = Channel(self, self._status, self._require_readable)
+        channel, status = self._channel, self._status
+        self._travel = Travel(channel)
+        self._planner = Planner(channel, self._travel)
+        self._watch = Watch(channel, status)
+        self._mover = Motion(channel, status, self._travel, self._watch, Pace(self.timeout))
         self.keep_doubt(self.latched_reset, lambda doubt: None)
+
+    @property
+    def health(self) -> Health:
+        move, health = self._move, super().health
+        if move is not None and move.goal.is_silent and health.condition is Condition.MOVING:
+            return Health(Condition.MOVING, f"{health.text} {_SILENT}")
+        return health
 
     def is_worth_asking(self, parameter: Parameter[Any]) -> bool:
         return self.read_while_moving or super().is_worth_asking(parameter)
@@ -242,37 +358,53 @@ class Comet(Travel):
         self.step_position = step_position
         self.wait(timeout)
 
+    @command(confirm="Run to both end stops, beyond any customer limit? Switch the RF off first.")
     def initialize(self) -> None:
-        """Find both end stops, whatever the customer limits, and end at the minimum."""
-        self._initialize(Code.INITIALIZE)
+        """Find both end stops, and end at the minimum. Ends any doubt about the position."""
+        self._begin(lambda: Plan(frames.request(Code.INITIALIZE)))
 
+    @command(confirm="Run to the lower end stop, beyond any customer limit?")
     def initialize_reduced(self) -> None:
-        """Find the end stop at the minimum only."""
-        self._initialize(Code.INITIALIZE_REDUCED)
+        """Find the end stop at the minimum only. Ends any doubt about the position."""
+        self._begin(lambda: Plan(frames.request(Code.INITIALIZE_REDUCED)))
 
+    @command(Argument(int, "number of steps", unit="count", limits=(-(2**15), 2**15 - 1)))
     def move_steps(self, count: int) -> None:
-        self._move_by(STEP, count)
+        """Move by a number of full steps. A negative number moves towards the minimum."""
+        self._begin(lambda: self._planner.move_by(STEP, count))
 
+    @command(Argument(int, "number of micro-steps", unit="count"), expert=True)
     def move_micro_steps(self, count: int) -> None:
-        self._move_by(MICRO_STEP, count)
+        """Move by a number of micro-steps. A negative number moves towards the minimum."""
+        self._begin(lambda: self._planner.move_by(MICRO_STEP, count))
 
+    @command(confirm="Move to the lowest capacitance allowed?")
     def goto_minimum(self) -> None:
-        """To the lower customer limit; before firmware 2.2, to the lower end."""
-        self._goto_end(upper=False)
+        """Move to the lower customer limit; before firmware 2.2, to the lower end."""
+        self._begin(lambda: self._planner.goto_end(upper=False))
 
+    @command(confirm="Move to the highest capacitance allowed?")
     def goto_maximum(self) -> None:
-        """To the upper customer limit; before firmware 2.2, to the upper end."""
-        self._goto_end(upper=True)
+        """Move to the upper customer limit; before firmware 2.2, to the upper end."""
+        self._begin(lambda: self._planner.goto_end(upper=True))
 
+    @command(_INDEX)
     def goto_stored_position(self, index: int) -> None:
+        """Move to one of the ten stored positions."""
         self._require("2.1")
-        self._goto_stored(self._checked_index(index))
+        slot = _checked_index(index)
+        self._begin(lambda: self._planner.goto_stored(slot))
 
+    @command(
+        _INDEX,
+        Argument(int, "step position", unit="count", limits=(0, 2**16 - 1)),
+        changes=(stored_positions,),
+    )
     def store_step_position(self, index: int, step_position: int) -> None:
         """Write one of the ten stored positions. Nothing moves."""
         self.require_write_access()
         self._require("2.1")
-        self._set(self._store_request(self._checked_index(index), step_position))
+        STORED[_checked_index(index)].write(self._channel, self._checked_stored(step_position))
 
     def keep_doubt(self, doubt: str, store: Callable[[str], None]) -> None:
         """Let `position_in_doubt` outlive this driver. Call it before connecting.
@@ -283,31 +415,103 @@ class Comet(Travel):
 
         def remember(cause: str) -> None:
             self.options["latched_reset"] = cause
+            self.on_news()
             store(cause)
 
         self._status.recall(doubt, remember)
 
+    def _require(self, generation: str) -> None:
+        self.require_link()
+        self._channel.firmware.require(generation)
+
+    @property
+    def _curve_points(self) -> bytes:
+        return self._channel.recall(Selector.CURVE)
+
+    def _curve(self) -> Curve:
+        return self._travel.curve(self._curve_points)
+
     def _capacitance_limits(self) -> tuple[float, float]:
-        low, high = self._limits(CAPACITANCE)
+        low, high = self._travel.limits(CAPACITANCE)
         return TENTHS.decode(low), TENTHS.decode(high)
 
     def _read_doubt(self) -> bool:
-        if self._has("2.1"):
-            self.fetch(STATUS)
+        self._watch.read_status()
         return bool(self._status.doubt)
 
-    def _store_all(self, positions: tuple[int, ...]) -> None:
-        if len(positions) != len(STORED):
-            raise InvalidValueError(f"Give {len(STORED)} stored positions, not {len(positions)}.")
-        # A slot that was never written may hold anything, so only changes are checked.
-        requests = [
-            self._store_request(index, steps)
-            for index, steps in enumerate(positions)
-            if steps != self.fetch(STORED[index])
-        ]
-        for request in requests:
-            self._set(request)
+    def _read_stored(self) -> tuple[int, ...]:
+        return registers.read_stored_positions(self._channel, self.timeout)
 
-    def _store_request(self, index: int, steps: object) -> bytes:
-        position = checked("stored position", steps, INTEGER, self._step_range())
-        return frames.request(Code.STORE_POSITION, bytes([index]) + position.to_bytes(2))
+    def _store_all(self, positions: tuple[int, ...]) -> None:
+        if len(positions) != STORED_SLOTS:
+            raise InvalidValueError(f"Give {STORED_SLOTS} stored positions, not {len(positions)}.")
+        # A slot that was never written may hold anything, so only changes are checked.
+        changes = {
+            slot: self._checked_stored(new)
+            for slot, old, new in zip(STORED, self._read_stored(), positions, strict=True)
+            if new != old
+        }
+        for slot, steps in changes.items():
+            slot.write(self._channel, steps)
+
+    def _checked_stored(self, steps: object) -> int:
+        return checked("stored position", steps, INTEGER, self._travel.step_range())
+
+    def _target(self, register: Number) -> int | None:
+        move = self._move
+        target = move.goal.target if move else self._mover.last_target
+        return target.value if target and target.register == register else None
+
+    def _goto(self, target: Target) -> None:
+        self._begin(lambda: self._planner.goto(target))
+
+    def _begin(self, make_plan: Callable[[], Plan]) -> None:
+        """`make_plan` runs at rest, and no other move can begin between it and ours."""
+        self.require_write_access()
+        self.require_link()
+        self._require_rest()
+        with self._motion_turn():
+            self._require_rest()
+            plan = make_plan()
+            move = self._mover.prepare(plan)
+            self._start(move, lambda: self._mover.send(plan, move.goal))
+
+    def _require_readable(self, selector: Selector) -> None:
+        """By default a moving drive is asked only what we cannot do without."""
+        move = self._move
+        if move is None or self.read_while_moving or self.link.is_connecting:
+            return
+        if not self._mover.needs(move, selector):
+            self._require_rest()
+
+    def _ping(self) -> None:
+        STEP.read(self._channel)
+
+    def _identify(self) -> None:
+        if self._watch.greet(at_rest=self._move is None):
+            self._adopt(self._mover.foreign_move())
+
+    def _inspect(self) -> None:
+        generation = self._channel.firmware.generation
+        try:
+            if self._watch.inspect():
+                self._adopt(self._mover.foreign_move())
+        finally:
+            if self._channel.firmware.generation != generation:
+                self._identity.clear()
+
+    def _has_stopped(self, move: Move[Goal]) -> bool:
+        return self._mover.has_stopped(move, may_read=self.read_while_moving)
+
+    def _missed(self, move: Move[Goal]) -> str | None:
+        return self._mover.missed(move)
+
+    def _health_at_rest(self) -> Health:
+        return self._status.health
+
+    def _on_stray(self, data: bytes) -> None:
+        self._channel.announcements.overhear(data)
+
+
+def _checked_index(index: object) -> int:
+    return checked("index of a stored position", index, INTEGER, _INDEX.limits)

@@ -88,6 +88,7 @@ _SIZES: dict[int, int] = {selector: 2 for selector in Selector if selector != Se
     Selector.STORED_POSITION: 3,
 }
 _CURVE_HEAD = bytes([_START, _VALUE, Selector.CURVE])
+_STATUS_HEAD = bytes([_START, _VALUE, Selector.STATUS])
 
 
 def request(code: Code, data: bytes = b"") -> bytes:
@@ -99,11 +100,16 @@ def read_request(selector: Selector, index: bytes = b"") -> bytes:
     return request(Code.GET_VALUE, bytes([selector]) + index)
 
 
-def parser(*, curve: bool = False) -> Parser[Frame]:
-    """Only with `curve` does it know that frame, for which noise could keep it waiting."""
+def parser(*, curve: bool = False, long_status: bool = False) -> Parser[Frame]:
+    """Only with `curve` does it know that frame, for which noise could keep it waiting.
+
+    With `long_status` it also takes a status of two bytes, which one table of the manual shows.
+    """
     if curve:
         return Parser(_match_with_curve, longest=6 + 4 * MOST_CURVE_POINTS)
-    return Parser(_match, longest=4 + max(_SIZES.values()))
+    return Parser(
+        _match_with_long_status if long_status else _match, longest=4 + max(_SIZES.values())
+    )
 
 
 def _match(data: bytes) -> tuple[Frame, int] | Scan:
@@ -119,6 +125,13 @@ def _match(data: bytes) -> tuple[Frame, int] | Scan:
         end = 3 + _SIZES[data[2]]
         return _summed(data, end, Reply(Selector(data[2]), data[3:end]))
     return Scan.NOISE
+
+
+def _match_with_long_status(data: bytes) -> tuple[Frame, int] | Scan:
+    found = _match(data)
+    if found is Scan.NOISE and data.startswith(_STATUS_HEAD):
+        return _summed(data, 5, Reply(Selector.STATUS, data[3:5]))
+    return found
 
 
 def _match_with_curve(data: bytes) -> tuple[Frame, int] | Scan:

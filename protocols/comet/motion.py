@@ -1,208 +1,228 @@
 """How a move of the drive is started, followed to its end, and judged."""
 
+import math
 import time
-from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
 
-from protocols.comet import frames
-from protocols.comet.channel import COMPLETIONS
-from protocols.comet.conversation import Conversation
-from protocols.comet.frames import MICRO_STEPS_PER_STEP, Code, Selector, Signal
-from protocols.comet.registers import CAPACITANCE, INITIALIZATIONS, MICRO_STEP, STATUS, STEP, Number
+from protocols.comet.announcements import COMPLETIONS
+from protocols.comet.channel import Channel
+from protocols.comet.frames import MICRO_STEPS_PER_STEP, Selector, Signal
+from protocols.comet.pace import Allowance, Pace
+from protocols.comet.plans import Plan, Target
+from protocols.comet.registers import (
+    CAPACITANCE,
+    INITIALIZATIONS,
+    MICRO_STEP,
+    MIN_STEP,
+    SPEED,
+    STEP,
+    Number,
+)
+from protocols.comet.status import StatusMemory
+from protocols.comet.travel import Travel
+from protocols.comet.watch import Watch
 from protocols.errors import NotSupportedError
-from protocols.health import Health
-from protocols.line import Wire, current_call
+from protocols.line import current_call
 from protocols.motor import Move
 
-_LISTEN_SECONDS = 0.025
-_GLANCE_SECONDS = 0.06
-"""On connecting: shows a move of 20 steps a second. `_inspect` finds a slower one."""
 _STILL_SECONDS = 0.5
 _STILL_AT_END_STOP_SECONDS = 1.0
 """An initialization pauses where it turns."""
+_POSITIONS = {Selector.CAPACITANCE, Selector.STEP, Selector.MICRO_STEP}
+_SLOWEST_SPEED = 0
+_UNLIMITED = Allowance(math.inf, is_guess=True)
 
 
 @dataclass
 class Goal:
     """Where a move must end, and what we have learnt of it."""
 
-    register: Number | None = None
-    """None for an initialization, and for a move that we did not start."""
-    value: int = 0
-    tolerance: int = 0
-    endings: frozenset[Signal] = frozenset({Signal.COMPLETED})
-    initializations: int | None = None
-    """For our own initialization, the drive's count before it."""
-    resets: int = 0
+    endings: frozenset[Signal]
+    """The completion answers that end it."""
+    resets: int
     """How many we had seen when it began."""
+    target: Target | None = None
+    """None for an initialization, and for a move that we did not start."""
+    tolerance: int = 0
+    is_initialization: bool = False
+    initializations: int | None = None
+    """The drive's count before an initialization, if it could be read."""
+    allowance: Allowance = _UNLIMITED
+    inquiries: int = 0
+    """How often we have asked the drive because a guessed allowance had run out."""
+    is_silent: bool = False
+    """The last of those inquiries got no answer."""
     beyond_limit: bool = False
-    announced: bool = False
+    sent_at: float = 0.0
+    """Taken before sending, so that a slow link cannot make the move look shorter than it was."""
+    announced_after: float | None = None
     reached: bool = False
+    stopped: bool = False
+    """It has been seen to stop, and stays under way only until it has been judged."""
+    last_step: int | None = None
+    last_step_since: float = 0.0
 
 
-class Plan(NamedTuple):
-    what: str
-    goal: Goal
-    request: bytes
+class Motion:
+    def __init__(
+        self, channel: Channel, status: StatusMemory, travel: Travel, watch: Watch, pace: Pace
+    ) -> None:
+        self._channel = channel
+        self._heard = channel.announcements
+        self._status = status
+        self._travel = travel
+        self._watch = watch
+        self._pace = pace
+        self.last_target: Target | None = None
 
+    def prepare(self, plan: Plan) -> Move[Goal]:
+        """With the drive at rest, read what it takes to judge the move later."""
+        if plan.target is not None:
+            goal = Goal(frozenset({Signal.COMPLETED}), self._status.resets, plan.target)
+            goal.allowance = self._allowance(plan.target)
+            if plan.target.register == CAPACITANCE:
+                goal.tolerance = self._travel.rounding(CAPACITANCE)
+            return Move(f"move to {plan.target}", goal)
+        # So that an earlier reset is not taken for one during the initialization.
+        self._watch.read_status(fresh=True)
+        goal = Goal(frozenset({Signal.INITIALIZED}), self._status.resets, is_initialization=True)
+        with suppress(NotSupportedError):
+            goal.initializations = INITIALIZATIONS.read(self._channel)
+        return Move("initialization", goal)
 
-class Motion(Conversation[Goal]):
-    def __init__(self, port: str, *, name: str = "", **options: object) -> None:
-        super().__init__(port, name=name, **options)
-        self._resting_at: int | None = None
-        self._last_goal = Goal()
+    def send(self, plan: Plan, goal: Goal) -> None:
+        expected: set[Signal | None] = {Signal.STARTED, Signal.BEYOND_LIMIT}
+        if plan.target is not None:
+            self._channel.expect(plan.target.register.selector, plan.target.data)
+        elif not self._channel.firmware.has("2.1"):
+            expected |= {None, Signal.INITIALIZED}
+        goal.sent_at = time.monotonic()
+        goal.beyond_limit = self._channel.command(plan.request, expected) is Signal.BEYOND_LIMIT
 
-    def _target(self, register: Number) -> int | None:
-        move = self._move
-        goal = move.goal if move else self._last_goal
-        return goal.value if goal.register == register else None
+    def foreign_move(self) -> Move[Goal]:
+        return Move("move begun elsewhere", Goal(COMPLETIONS, self._status.resets))
 
-    def _begin(self, plan: Callable[[], Plan]) -> None:
-        """`plan` runs at rest, and no other move can begin between it and ours."""
-        self.require_write_access()
-        self.require_link()
-        self._require_rest()
-        with self._motion_turn():
-            self._require_rest()
-            what, goal, request = plan()
-            goal.resets = self._status.resets
-            expected: set[Signal | None] = {Signal.STARTED, Signal.BEYOND_LIMIT}
-            if goal.initializations is not None and not self._has("2.1"):
-                expected |= {None, Signal.INITIALIZED}
+    def needs(self, move: Move[Goal], selector: Selector) -> bool:
+        """Whether the end of this move cannot be found or judged without this read."""
+        may_have_ended = move.unwatched or bool(self._heard.completions)
+        return move.goal.stopped or (may_have_ended and selector in _POSITIONS)
 
-            def talk(wire: Wire) -> None:
-                answer = self._channel.command(wire, request, expected)
-                goal.beyond_limit = answer is Signal.BEYOND_LIMIT
-
-            self._start(Move(what, goal), lambda: self.exchange(talk))
-
-    def _initialize(self, code: Code) -> None:
-        def plan() -> Plan:
-            if self._has("2.1"):
-                STATUS.read(self)  # So that an earlier reset is not taken for one during the run.
-            count = INITIALIZATIONS.read(self)
-            goal = Goal(endings=frozenset({Signal.INITIALIZED}), initializations=count)
-            return Plan("initialization", goal, frames.request(code))
-
-        self._begin(plan)
-
-    def _identify(self) -> None:
-        if self._move is None:
-            self._channel.forget()
-        first, glance_ends = STEP.read(self), time.monotonic() + _GLANCE_SECONDS
-        self._detect_firmware()
-        self._status.errors = 0
-        if self._has("2.1"):
-            STATUS.read(self)
-        if self._move is None:
-            while time.monotonic() < glance_ends:
-                self._listen()
-            self._watch_position(first)
-
-    def _inspect(self) -> None:
-        self._probe_if_due()
-        if self._has("2.1"):
-            self.fetch(STATUS)
-        self._watch_position()
-
-    def _watch_position(self, first: int | None = None) -> None:
-        """Only we command the drive, so a position that changes by itself needs explaining."""
-        reply_lost, before = self._status.reply_lost, self._resting_at
-        steps = self._resting_at = STEP.read(self)
-        changed = before not in (None, steps)
-        # A reset that left the step count as it was has done the position no harm.
-        if (reply_lost and steps != before) or (changed and not self._has("2.1")):
-            self._status.suspect_reset()
-        if reply_lost:
-            self._status.reply_lost = False
-        self._status.save()
-        if changed or first not in (None, steps):
-            goal = Goal(endings=COMPLETIONS, resets=self._status.resets)
-            self._adopt(Move("move begun elsewhere", goal))
-        else:
-            self._channel.forget()
-
-    def _has_stopped(self, move: Move[Goal]) -> bool:
+    def has_stopped(self, move: Move[Goal], *, may_read: bool) -> bool:
+        """Listen for a moment, or ask once. `may_read` means that reads in a move are safe."""
         goal = move.goal
         if not self._is_announced(goal):
-            self._listen()
+            self._channel.listen()
         if self._is_announced(goal):
-            goal.announced = True
-            goal.reached = not goal.beyond_limit and self._is_at(goal)
+            goal.announced_after = time.monotonic() - goal.sent_at
+            goal.reached = self._is_at(goal)
             if goal.reached or goal.beyond_limit:
                 return True
             move.unwatched = True  # That answer may have been a stale one.
-            self._channel.forget()
+            self._heard.forget()
             current_call().registers.clear()
-        move.unwatched |= self._channel.garbled
-        if move.unwatched or (self.read_while_moving and goal.register):
-            return self._stands_still(goal)
+        elapsed = time.monotonic() - move.started_at
+        is_late = elapsed > goal.allowance.seconds * (goal.inquiries + 1)
+        move.unwatched |= self._heard.garbled or (is_late and not goal.allowance.is_guess)
+        if move.unwatched or (may_read and goal.target):
+            return self._stands_still(move)
+        if is_late:
+            move.unwatched |= self._shows_progress(goal)
         return False
 
-    def _stands_still(self, goal: Goal) -> bool:
-        steps = STEP.read(self)
-        seconds = _STILL_SECONDS if goal.register else _STILL_AT_END_STOP_SECONDS
-        until = time.monotonic() + seconds
-        while time.monotonic() < until:
-            self._listen()
-            if self._is_announced(goal) or STEP.read(self) != steps:
-                return False  # The next turn deals with an announcement.
-        return True
-
-    def _missed(self, move: Move[Goal]) -> str | None:
-        self._ended, goal, status = move, move.goal, self._status
-        initialized = Signal.INITIALIZED in goal.endings & self._channel.completions
-        # A move that ends as announced is not kept waiting for the status.
-        if self._has("2.1") and not (goal.reached and goal.register):
-            self.fetch(STATUS)
-        steps = self.fetch(STEP)
+    def missed(self, move: Move[Goal]) -> str | None:
+        """Once the drive has stopped: why the move has failed, or None if it has arrived."""
+        goal, status, start = move.goal, self._status, self._watch.resting_at
+        goal.stopped = True
+        initialized = Signal.INITIALIZED in goal.endings & self._heard.completions
+        self._watch.read_status()
+        is_confirmed = goal.reached and goal.target and goal.target.register == STEP
+        steps: int = (STEP.recall if is_confirmed else STEP.fetch)(self._channel)
         missed = None
-        if goal.initializations is not None:
-            initialized = initialized or self._shows_initialization(goal.initializations, steps)
+        if goal.is_initialization:
+            initialized = initialized or self._shows_initialization(goal, steps)
             if not initialized:
                 missed = f"the drive did not complete it, and stands at step {steps}. Run it again."
-        elif goal.beyond_limit:
-            missed = (
-                f"the target lies beyond a customer limit, so the drive stopped at "
-                f"{self._whereabouts()}. Check the limits."
-            )
         elif not (goal.reached or self._is_at(goal)):
-            missed = f"the drive stopped at {self._whereabouts()}. Check it, and the cable."
-        blind = status.reply_lost or not self._has("2.1")
+            missed = self._explain_miss(goal, steps)
+        elif goal.target is not None:
+            by_capacitance = goal.target.register == CAPACITANCE
+            capacitance = CAPACITANCE.recall(self._channel) if by_capacitance else None
+            self._travel.note_arrival(steps, capacitance)
+            if goal.reached and goal.announced_after is not None and start is not None:
+                self._pace.learn(abs(steps - start), goal.announced_after)
+        blind = status.reply_lost or not self._channel.firmware.has("2.1")
         if initialized and status.resets == goal.resets:
             status.doubt = ""
-        elif missed and blind and not goal.announced and steps != self._resting_at:
+        elif missed and blind and goal.announced_after is None and steps != start:
             status.suspect_reset()
         status.save()
-        self._resting_at, self._last_goal = steps, goal
-        self._channel.forget()
+        self._watch.note_rest(steps)
+        self.last_target = goal.target
+        self._heard.forget()
         return missed
 
-    def _shows_initialization(self, count_before: int, steps: int) -> bool:
-        counted = self.fetch(INITIALIZATIONS) > count_before
-        return bool(counted and steps == self.fetch(Number(Selector.MIN_STEP)))
+    def _allowance(self, target: Target) -> Allowance:
+        speed = _SLOWEST_SPEED
+        with suppress(NotSupportedError):
+            speed = SPEED.recall(self._channel)
+        first, last = self._travel.step_range()
+        steps = self._travel.most_steps(self._watch.resting_at or 0, *target)
+        return self._pace.allowance(steps, last - first, speed)
+
+    def _shows_progress(self, goal: Goal) -> bool:
+        """The move may be slower than we guessed, and a moving drive may ignore reads or repeat
+        its old position. So neither counts against the move.
+        """
+        data = self._channel.ask_or_silence(Selector.STEP)
+        goal.inquiries += 1
+        goal.is_silent = data is None
+        if data is None:
+            return False
+        steps = int.from_bytes(data)
+        return steps != self._watch.resting_at or goal.target == (STEP, steps)
+
+    def _stands_still(self, move: Move[Goal]) -> bool:
+        goal = move.goal
+        asked_at, steps = time.monotonic(), STEP.read(self._channel)
+        goal.is_silent, move.seems_at_rest = False, goal.last_step in (None, steps)
+        if steps != goal.last_step:
+            goal.last_step, goal.last_step_since = steps, time.monotonic()
+        seconds = _STILL_SECONDS if goal.target else _STILL_AT_END_STOP_SECONDS
+        # The next check deals with a completion answer that came with the reply.
+        return asked_at - goal.last_step_since >= seconds and not self._is_announced(goal)
+
+    def _shows_initialization(self, goal: Goal, steps: int) -> bool:
+        if goal.initializations is None:
+            return False
+        counted: bool = INITIALIZATIONS.fetch(self._channel) > goal.initializations
+        return counted and steps == MIN_STEP.recall(self._channel)
 
     def _is_announced(self, goal: Goal) -> bool:
-        return bool(goal.endings & self._channel.completions)
+        return bool(goal.endings & self._heard.completions)
 
     def _is_at(self, goal: Goal) -> bool:
-        if goal.register is None:
+        if (target := goal.target) is None:
             return True
+        found = self._position(target.register)
+        if found is not None:
+            return abs(found - target.value) <= goal.tolerance
+        if target.register != MICRO_STEP:
+            return False
+        steps: int = STEP.fetch(self._channel)
+        return abs(steps * MICRO_STEPS_PER_STEP - target.value) < MICRO_STEPS_PER_STEP
+
+    def _explain_miss(self, goal: Goal, steps: int) -> str:
+        tenths = self._position(CAPACITANCE)
+        capacitance = "capacitance unknown" if tenths is None else Target(CAPACITANCE, tenths)
+        stopped = f"the drive stopped at step {steps} ({capacitance})."
+        if not goal.beyond_limit:
+            return f"{stopped} Check the drive and its cable."
+        self._channel.forget_settings()
+        return f"the target lies beyond a customer limit, so {stopped} Check the limits."
+
+    def _position(self, register: Number) -> int | None:
         try:
-            found: int = self.fetch(goal.register)
+            return int(register.fetch(self._channel))
         except NotSupportedError:
-            if goal.register != MICRO_STEP:
-                raise
-            steps: int = self.fetch(STEP)
-            return abs(steps * MICRO_STEPS_PER_STEP - goal.value) < MICRO_STEPS_PER_STEP
-        return abs(found - goal.value) <= goal.tolerance
-
-    def _whereabouts(self) -> str:
-        return f"step {self.fetch(STEP)} ({self.fetch(CAPACITANCE) / 10:.1f} pF)"
-
-    def _listen(self) -> None:
-        self.link.hold(lambda wire: self._channel.listen(wire, _LISTEN_SECONDS))
-
-    def _health_at_rest(self) -> Health:
-        return self._status.health
+            return None

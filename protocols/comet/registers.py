@@ -1,93 +1,122 @@
 """The drive's values, and how those that can be set are written."""
 
 from dataclasses import dataclass
-from typing import Any
 
 from protocols.comet import frames
+from protocols.comet.channel import Channel
 from protocols.comet.frames import Code, Selector
 from protocols.errors import InvalidValueError, LinkError, OutcomeUnknownError, RejectedError
-from protocols.register import Register
+from protocols.line import current_call
+from protocols.register import ChannelRegister
+
+STORED_SLOTS = 10
 
 
 @dataclass(frozen=True)
-class Number(Register):
+class Number(ChannelRegister[Channel]):
     selector: Selector
     signed: bool = False
     index: bytes = b""
 
-    def read(self, driver: Any) -> int:
-        return int.from_bytes(driver._ask(self.selector, self.index), signed=self.signed)
+    def read(self, channel: Channel) -> int:
+        return self._decode(channel.ask(self.selector, self.index))
+
+    def recall(self, channel: Channel) -> int:
+        """The value as it was last read. The drive is asked only if there is none."""
+        return self._decode(channel.recall(self.selector, self.index))
+
+    def _decode(self, data: bytes) -> int:
+        return int.from_bytes(data, signed=self.signed)
 
 
 @dataclass(frozen=True)
-class Text(Register):
+class Text(ChannelRegister[Channel]):
     selector: Selector
 
-    def read(self, driver: Any) -> str:
-        unpadded: bytes = driver._ask(self.selector).rstrip(b"_ \0")
+    def read(self, channel: Channel) -> str:
+        unpadded = channel.ask(self.selector).rstrip(b"_ \0")
         return "".join(chr(b) if 0x20 <= b < 0x7F else f"\\x{b:02x}" for b in unpadded)
 
 
 @dataclass(frozen=True)
-class Status(Register):
-    def read(self, driver: Any) -> int:
-        return driver._read_status()  # type: ignore[no-any-return]
+class ErrorByte(ChannelRegister[Channel]):
+    def read(self, channel: Channel) -> int:
+        return channel.ask(Selector.STATUS)[0]
 
 
 @dataclass(frozen=True)
-class Speed(Register):
+class Speed(Number):
     """Acceleration, start speed and driving speed, a nibble each."""
 
     @property
     def writable(self) -> bool:
         return True
 
-    def read(self, driver: Any) -> int:
-        return Number(Selector.SPEED).read(driver) & 0x0FFF
-
-    def write(self, driver: Any, raw: int) -> None:
+    def write(self, channel: Channel, raw: int) -> None:
         start, driving = divmod(raw & 0xFF, 16)
         if start >= driving:
             raise InvalidValueError(
                 f"The start speed ({start}) must be below the driving speed ({driving})."
             )
         request = frames.request(Code.SET_SPEED, raw.to_bytes(2))
-        if not driver._set(request, may_be_silent=not driver._has("2.1")):
-            _read_back(driver, self, raw, "speed configuration")
+        channel.forget(self.selector)
+        if not channel.store(request, may_be_silent=not channel.firmware.has("2.1")):
+            _read_back(channel, self, raw, "speed configuration")
+
+    def _decode(self, data: bytes) -> int:
+        return int.from_bytes(data) & 0x0FFF
 
 
 @dataclass(frozen=True)
-class CustomerLimit(Register):
-    selector: Selector
-    side: bytes
+class CustomerLimit(Number):
+    side: bytes = b""
 
     @property
     def writable(self) -> bool:
         return True
 
-    def read(self, driver: Any) -> int:
-        return Number(self.selector).read(driver)
+    def write(self, channel: Channel, raw: int) -> None:
+        request = frames.request(Code.SET_LIMIT, self.side + raw.to_bytes(2))
+        channel.forget(self.selector)
+        channel.store(request, may_be_silent=True)  # The manual gives no answer to it.
+        _read_back(channel, self, raw, "limit")
 
-    def write(self, driver: Any, raw: int) -> None:
-        # The manual gives no answer to this command.
-        driver._set(frames.request(Code.SET_LIMIT, self.side + raw.to_bytes(2)), may_be_silent=True)
-        _read_back(driver, self, raw, "limit")
+
+@dataclass(frozen=True)
+class StoredPosition(Number):
+    def write(self, channel: Channel, raw: int) -> None:
+        channel.forget(self.selector, self.index)
+        channel.store(frames.request(Code.STORE_POSITION, self.index + raw.to_bytes(2)))
 
 
 CAPACITANCE = Number(Selector.CAPACITANCE)
 STEP = Number(Selector.STEP)
 MICRO_STEP = Number(Selector.MICRO_STEP)
+MIN_CAPACITANCE = Number(Selector.MIN_CAPACITANCE)
+MAX_CAPACITANCE = Number(Selector.MAX_CAPACITANCE)
+MIN_STEP = Number(Selector.MIN_STEP)
+MAX_STEP = Number(Selector.MAX_STEP)
 INITIALIZATIONS = Number(Selector.INITIALIZATIONS)
-STORED = tuple(Number(Selector.STORED_POSITION, index=bytes([index])) for index in range(10))
-STATUS = Status()
-SPEED = Speed()
-LOWER_LIMIT = CustomerLimit(Selector.LOWER_CUSTOMER_LIMIT, b"\x01")
-UPPER_LIMIT = CustomerLimit(Selector.UPPER_CUSTOMER_LIMIT, b"\x02")
+STORED = tuple(
+    StoredPosition(Selector.STORED_POSITION, index=bytes([index])) for index in range(STORED_SLOTS)
+)
+STATUS = ErrorByte()
+SPEED = Speed(Selector.SPEED)
+LOWER_LIMIT = CustomerLimit(Selector.LOWER_CUSTOMER_LIMIT, side=b"\x01")
+UPPER_LIMIT = CustomerLimit(Selector.UPPER_CUSTOMER_LIMIT, side=b"\x02")
 
 
-def _read_back(driver: Any, register: Register, raw: int, what: str) -> None:
+def read_stored_positions(channel: Channel, timeout: float) -> tuple[int, ...]:
+    """Ten reads on a slow link outlast a client's call, so the rest then come from memory."""
+    return tuple(
+        slot.fetch(channel) if current_call().remaining > 1.5 * timeout else slot.recall(channel)
+        for slot in STORED
+    )
+
+
+def _read_back(channel: Channel, register: Number, raw: int, what: str) -> None:
     try:
-        found = driver.fetch(register)
+        found = register.fetch(channel)
     except LinkError as error:
         raise OutcomeUnknownError(
             f"The {what} was sent, but could not be read back. {error}"

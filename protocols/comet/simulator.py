@@ -85,6 +85,14 @@ class CometSimulator(Simulator):
         """Or 43: the manual shows both."""
         self.curve_count_bytes = 2
         self.curve_steps_first = True
+        self.status_code: int | None = None
+        """The second byte of the status, which one table of the manual shows."""
+        self.other_replies: dict[int, bytes | None] = {}
+        """By selector, data to send instead of the value. None is no answer at all."""
+        self.reports_progress = True
+        """Whether a position that is read during a move is the current one, or the old one."""
+        self.rounds_limits = False
+        """Whether a limit lies on the nearest whole step, which may be just outside it."""
         self.keeps_position = True
         """Whether the step count outlasts a loss of power."""
         self.requests_while_moving = 0
@@ -177,7 +185,10 @@ class CometSimulator(Simulator):
             self._read(data[0], data[1:])
 
     def _read(self, selector: int, index: bytes) -> None:
-        value = self._value(selector, index)
+        if self.other_replies.get(selector, b"") is None:
+            self.requests[f"read {selector:02X}"] += 1
+            return
+        value = self.other_replies.get(selector) or self._value(selector, index)
         if value is None or self.firmware < _READS_SINCE.get(selector, "1.2"):
             self._answer_since_2(_UNKNOWN)
             return
@@ -192,9 +203,11 @@ class CometSimulator(Simulator):
     def _value(self, selector: int, index: bytes) -> bytes | None:
         if selector == 0x75:
             return index + self.stored_positions[index[0]].to_bytes(2) if index[0] < 10 else None
+        steps = self.step_position if self.reports_progress else self._resting_at // _MICRO
+        status_code = [] if self.status_code is None else [self.status_code]
         values: dict[int, Callable[[], bytes]] = {
             0x01: lambda: _tenths(self.capacitance),
-            0x02: lambda: self.step_position.to_bytes(2),
+            0x02: lambda: steps.to_bytes(2),
             0x10: lambda: _tenths(self.curve[0][1]),
             0x11: lambda: _tenths(self.curve[-1][1]),
             0x12: lambda: self.curve[0][0].to_bytes(2),
@@ -203,7 +216,7 @@ class CometSimulator(Simulator):
             0x15: lambda: b"20042324.03",
             0x20: lambda: b"\x01\x02",
             0x21: lambda: bytes([self.acceleration, self.start_speed << 4 | self.driving_speed]),
-            0x22: lambda: bytes([self.error_bits]),
+            0x22: lambda: bytes([self.error_bits, *status_code]),
             0x30: self._curve_data,
             0x32: lambda: round(10 * self.temperature).to_bytes(2, signed=True),
             0x34: lambda: self.total_steps.to_bytes(8),
@@ -274,7 +287,8 @@ class CometSimulator(Simulator):
 
     def _micro_step_at(self, capacitance: float) -> float:
         steps, capacitances = zip(*self.curve, strict=True)
-        return float(np.interp(capacitance, capacitances, steps)) * _MICRO
+        exact = float(np.interp(capacitance, capacitances, steps))
+        return (round(exact) if self.rounds_limits else exact) * _MICRO
 
     def _step_for(self, capacitance: float) -> int:
         """The nearest whole step, in micro-steps; within the limits if the capacitance is."""

@@ -1,149 +1,118 @@
-"""Where the drive may be sent, and the moves that take it there."""
+"""Where the drive may be sent. Capacitances are in the drive's unit, 0.1 pF."""
 
 import math
+from contextlib import suppress
 
-from protocols.codec import INTEGER, Codec, Scaled
-from protocols.comet import frames
+from protocols.comet.channel import Channel
 from protocols.comet.curve import Curve, decode_curve
-from protocols.comet.frames import MICRO_STEPS_PER_STEP, Code, Selector
-from protocols.comet.motion import Goal, Motion, Plan
+from protocols.comet.frames import MICRO_STEPS_PER_STEP, Selector
 from protocols.comet.registers import (
     CAPACITANCE,
     LOWER_LIMIT,
+    MAX_CAPACITANCE,
+    MAX_STEP,
     MICRO_STEP,
+    MIN_CAPACITANCE,
+    MIN_STEP,
     STEP,
-    STORED,
     UPPER_LIMIT,
     Number,
 )
-from protocols.errors import InvalidValueError, NotSupportedError
-from protocols.parameter import Kind, Parameter, checked
-from protocols.register import Computed
+from protocols.errors import NotSupportedError
 
-TENTHS = Scaled(10)
+Span = tuple[int, int]
 
-_GOTO = {CAPACITANCE: Code.GOTO_CAPACITANCE, STEP: Code.GOTO_STEP, MICRO_STEP: Code.GOTO_MICRO_STEP}
-_MOVE_BY = {STEP: Code.MOVE_STEPS, MICRO_STEP: Code.MOVE_MICRO_STEPS}
-_NOUNS = {STEP: "step", MICRO_STEP: "micro-step"}
-_TOLERANCE_STEPS = 1.5
+_ROUNDING_STEPS = 1.5
 """The drive ends on a whole step, and the curve is steeper in places than on average."""
+_FLOAT_DECIMALS = 6
+"""Interpolation can give 222.00000000000003 for a limit that lies on step 222."""
 
 
-class Travel(Motion):
-    """Capacitances are in the drive's unit, 0.1 pF, except in the parameters."""
+class Travel:
+    """Answers from memory, once each range and limit has been read."""
 
-    min_capacitance = Parameter(
-        Number(Selector.MIN_CAPACITANCE),
-        TENTHS,
-        Kind.IDENTITY,
-        unit="pF",
-        doc="Capacitance at the lower end of the travel",
-    )
-    max_capacitance = Parameter(
-        Number(Selector.MAX_CAPACITANCE),
-        TENTHS,
-        Kind.IDENTITY,
-        unit="pF",
-        doc="Capacitance at the upper end of the travel",
-    )
-    min_step_position = Parameter(
-        Number(Selector.MIN_STEP),
-        INTEGER,
-        Kind.IDENTITY,
-        unit="count",
-        doc="Step position at the lower end of the travel",
-    )
-    max_step_position = Parameter(
-        Number(Selector.MAX_STEP),
-        INTEGER,
-        Kind.IDENTITY,
-        unit="count",
-        doc="Step position at the upper end of the travel",
-    )
-    _curve_points: Parameter[bytes] = Parameter(
-        Computed(lambda drive: drive._ask(Selector.CURVE)),
-        Codec(bytes),
-        Kind.IDENTITY,
-        doc="The C-curve as it was sent",
-    )
+    def __init__(self, channel: Channel) -> None:
+        self._channel = channel
+        self._visited: dict[Number, Span] = {}
+        """The outermost positions at which the drive has stood under `_visited_under`."""
+        self._visited_under: Span | None = None
 
-    def _curve(self) -> Curve:
-        return decode_curve(self._curve_points, self._step_range(), self._capacitance_range())
+    def step_range(self) -> Span:
+        return MIN_STEP.recall(self._channel), MAX_STEP.recall(self._channel)
 
-    def _step_range(self) -> tuple[int, int]:
-        return self.min_step_position, self.max_step_position
+    def capacitance_range(self) -> Span:
+        return MIN_CAPACITANCE.recall(self._channel), MAX_CAPACITANCE.recall(self._channel)
 
-    def _capacitance_range(self) -> tuple[int, int]:
-        return TENTHS.encode(self.min_capacitance), TENTHS.encode(self.max_capacitance)
+    def curve(self, points: bytes) -> Curve:
+        return decode_curve(points, self.step_range(), self.capacitance_range())
 
-    def _limits(self, register: Number) -> tuple[int, int]:
+    def allowed_capacitances(self) -> Span:
+        low, high = self.capacitance_range()
+        if self._channel.firmware.has("2.2"):
+            low = max(low, LOWER_LIMIT.recall(self._channel))
+            high = min(high, UPPER_LIMIT.recall(self._channel))
+        if (low, high) != self._visited_under:
+            self._visited, self._visited_under = {}, (low, high)
+        return low, high
+
+    def limits(self, register: Number) -> Span:
         """The targets that the drive takes. It would run to a limit rather than refuse one."""
-        self._require_rest()
-        whole = low, high = self._capacitance_range()
-        if self._has("2.2"):
-            low, high = max(low, self.fetch(LOWER_LIMIT)), min(high, self.fetch(UPPER_LIMIT))
         if register == CAPACITANCE:
-            return low, high
-        first, last = self._step_range()
-        per_step = MICRO_STEPS_PER_STEP if register == MICRO_STEP else 1
-        first, last = first * per_step, last * per_step
-        try:
-            if low > whole[0]:
-                first = max(first, math.ceil(self._curve().step_at(low) * per_step))
-            if high < whole[1]:
-                last = min(last, math.floor(self._curve().step_at(high) * per_step))
-        except NotSupportedError:
-            pass  # Without a curve the limits are left to the drive, whose answer we report.
+            low, high = self.allowed_capacitances()
+        else:
+            low, high = self._allowed_steps(_per_step(register))
+        # The drive may stand just outside, where it stopped at a limit before we connected.
+        if last := self._channel.last(register.selector):
+            position = int.from_bytes(last.data)
+            if 0 < max(low - position, position - high) <= self.rounding(register):
+                self._visit(register, position)
+        lowest, highest = self._visited.get(register, (low, high))
+        return min(low, lowest), max(high, highest)
+
+    def note_arrival(self, steps: int, capacitance: int | None) -> None:
+        """A good move has ended here, so by the drive's own rounding this is within the limits."""
+        self._visit(STEP, steps)
+        micro_steps = steps * MICRO_STEPS_PER_STEP
+        self._visit(MICRO_STEP, micro_steps)
+        if capacitance is not None:
+            self._visit(CAPACITANCE, capacitance)
+
+    def rounding(self, register: Number) -> int:
+        """How far from a capacitance the drive may stop, in the register's unit."""
+        if register != CAPACITANCE:
+            return math.floor(_ROUNDING_STEPS * _per_step(register))
+        (low, high), (first, last) = self.capacitance_range(), self.step_range()
+        return math.ceil(_ROUNDING_STEPS * (high - low) / max(last - first, 1))
+
+    def most_steps(self, start: int, register: Number, target: int) -> float:
+        """The length of a move. Without the curve at hand, the longest that it can be."""
+        if register != CAPACITANCE:
+            return abs(target / _per_step(register) - start)
+        if points := self._channel.last(Selector.CURVE):
+            with suppress(NotSupportedError):
+                return abs(self.curve(points.data).step_at(target) - start)
+        return max(abs(end - start) for end in self.step_range())
+
+    def _allowed_steps(self, per_step: int) -> Span:
+        first, last = (end * per_step for end in self.step_range())
+        # Without a curve the customer limits are left to the drive, whose answer we report.
+        with suppress(NotSupportedError):
+            (low, high), whole = self.allowed_capacitances(), self.capacitance_range()
+            if (low, high) != whole and Selector.CURVE not in self._channel.unreadable:
+                curve = self.curve(self._channel.recall(Selector.CURVE))
+                at_low, at_high = (
+                    round(curve.step_at(limit) * per_step, _FLOAT_DECIMALS) for limit in (low, high)
+                )
+                if low > whole[0]:
+                    first = max(first, math.ceil(at_low))
+                if high < whole[1]:
+                    last = min(last, math.floor(at_high))
         return first, last
 
-    def _checked_index(self, index: object) -> int:
-        return checked("index of a stored position", index, INTEGER, (0, len(STORED) - 1))
-
-    def _goto(self, register: Number, value: int) -> None:
-        request = frames.request(_GOTO[register], value.to_bytes(_size(register)))
-        self._begin(lambda: self._plan(register, value, request))
-
-    def _move_by(self, register: Number, distance: object) -> None:
-        half_range = 256 ** _size(register) // 2
-        what = f"number of {_NOUNS[register]}s"
-
-        def plan() -> Plan:
-            start, (first, last) = register.read(self), self._limits(register)
-            reach = max(first - start, -half_range), min(last - start, half_range - 1)
-            count = checked(what, distance, INTEGER, reach)
-            data = count.to_bytes(_size(register), signed=True)
-            return self._plan(register, start + count, frames.request(_MOVE_BY[register], data))
-
-        self._begin(plan)
-
-    def _goto_end(self, *, upper: bool) -> None:
-        def plan() -> Plan:
-            register = CAPACITANCE if self._has("2.2") else STEP
-            request = frames.request(Code.GOTO_MAXIMUM if upper else Code.GOTO_MINIMUM)
-            return self._plan(register, self._limits(register)[upper], request)
-
-        self._begin(plan)
-
-    def _goto_stored(self, index: int) -> None:
-        def plan() -> Plan:
-            steps, (first, last) = STORED[index].read(self), self._limits(STEP)
-            if not first <= steps <= last:
-                raise InvalidValueError(
-                    f"Stored position {index} holds step {steps}, and a target must be from "
-                    f"{first} to {last}."
-                )
-            return self._plan(STEP, steps, frames.request(Code.GOTO_STORED, bytes([index])))
-
-        self._begin(plan)
-
-    def _plan(self, register: Number, value: int, request: bytes) -> Plan:
-        if register != CAPACITANCE:
-            return Plan(f"move to {_NOUNS[register]} {value}", Goal(register, value), request)
-        (low, high), (first, last) = self._capacitance_range(), self._step_range()
-        tolerance = math.ceil(_TOLERANCE_STEPS * (high - low) / max(last - first, 1))
-        what = f"move to {TENTHS.decode(value):.1f} pF"
-        return Plan(what, Goal(register, value, tolerance), request)
+    def _visit(self, register: Number, position: int) -> None:
+        lowest, highest = self._visited.get(register, (position, position))
+        self._visited[register] = min(lowest, position), max(highest, position)
 
 
-def _size(register: Number) -> int:
-    return 4 if register == MICRO_STEP else 2
+def _per_step(register: Number) -> int:
+    return MICRO_STEPS_PER_STEP if register == MICRO_STEP else 1

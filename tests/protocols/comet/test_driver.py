@@ -1,11 +1,9 @@
 """The driver against the simulator, as a script uses it."""
 
-from contextlib import contextmanager, suppress
+from contextlib import suppress
 
 import pytest
 
-from protocols.comet import Comet
-from protocols.comet.simulator import CometSimulator
 from protocols.errors import (
     InvalidValueError,
     LinkError,
@@ -14,40 +12,10 @@ from protocols.errors import (
     OutcomeUnknownError,
 )
 from protocols.health import Condition
-from protocols.simulation import Fault, Host
+from protocols.simulation import Fault
+from tests.protocols.comet.rig import restart, running, settled
 from tests.protocols.comet.spoiling import spoil
 from tests.support import wait_until
-
-
-@contextmanager
-def running(firmware="2.2", **options):
-    """Yields a driver that has not connected yet, its simulator, and their host."""
-    simulator = CometSimulator(115200, firmware)
-    with Host(simulator) as host:
-        drive = Comet(host.url, baud_rate=115200, **{"timeout": 0.1} | options)
-        try:
-            yield drive, simulator, host
-        finally:
-            drive.close()
-
-
-def restart(host, *, keeps_position=True):
-    with host.operating():
-        host.simulators[0].keeps_position = keeps_position
-        host.simulators[0].power_cycle()
-        booted = host.simulators[0].now + 0.25
-
-    def has_booted():
-        with host.operating():
-            return host.simulators[0].now > booted
-
-    wait_until(has_booted)
-
-
-def settled(drive):
-    drive.check()
-    drive.wait()
-    return drive.health
 
 
 def test_a_blocking_move_arrives_or_times_out():
@@ -135,7 +103,7 @@ def test_a_lost_relative_move_is_reported_and_not_repeated():
     with running() as (drive, simulator, host):
         drive.move_steps(1)
         drive.wait()
-        host.faults.plan(Fault.LOST_REQUEST, skip=3)
+        host.faults.plan(Fault.LOST_REQUEST, skip=1)
         with pytest.raises(OutcomeUnknownError):
             drive.move_steps(100)
         with pytest.raises(MoveError, match="stopped at step 1501"):

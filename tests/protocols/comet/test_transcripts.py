@@ -12,6 +12,7 @@ from protocols.errors import (
     OutcomeUnknownError,
     RejectedError,
 )
+from protocols.line import Call
 from tests.support import transcript
 
 STARTED, COMPLETED, ACCEPTED = "AA50 FA", "AA51 FB", "AA8F 39"
@@ -23,8 +24,8 @@ LOWER_FACTORY = ("AA40 76 60", "AA41 76 01F4 56")
 UPPER_FACTORY = ("AA40 77 61", "AA41 77 2710 99")
 LOWER_CUSTOMER = ("AA40 78 62", "AA41 78 01F4 58")
 UPPER_CUSTOMER = ("AA40 79 63", "AA41 79 2710 9B")
-LIMITS = (LOWER_CUSTOMER, UPPER_CUSTOMER)
 SPEED = ("AA40 21 0B", "AA41 21 050F 20")
+FIRST_MOVE = (LOWER_CUSTOMER, UPPER_CUSTOMER, SPEED)
 MICRO_0 = ("AA40 36 20", "AA41 36 00000000 21")
 COUNT = ("AA40 35 1F", "AA41 35 0000000000000007 27")
 RANGES = {
@@ -93,20 +94,20 @@ def test_a_curve_may_have_a_count_of_one_byte_and_swapped_columns():
 @pytest.mark.parametrize(
     ("method", "arguments", "before", "request_"),
     [
-        ("__setattr__", ("capacitance", 600), LIMITS, "AA20 1770 51"),
-        ("__setattr__", ("capacitance", 500), LIMITS, "AA20 1388 65"),
-        ("__setattr__", ("step_position", 600), LIMITS, "AA21 0258 25"),
-        ("__setattr__", ("micro_step_position", 8000), LIMITS, "AA25 0000 1F40 2E"),
-        ("move_steps", (600,), (AT_0, *LIMITS), "AA22 0258 26"),
-        ("move_steps", (1000,), (AT_0, *LIMITS), "AA22 03E8 B7"),
-        ("move_steps", (-1,), (AT_600, *LIMITS), "AA22 FFFF CA"),
-        ("move_micro_steps", (3200,), (MICRO_0, *LIMITS), "AA26 0000 0C80 5C"),
-        ("goto_minimum", (), LIMITS, "AA23 CD"),
-        ("goto_maximum", (), LIMITS, "AA24 CE"),
+        ("__setattr__", ("capacitance", 600), FIRST_MOVE, "AA20 1770 51"),
+        ("__setattr__", ("capacitance", 500), FIRST_MOVE, "AA20 1388 65"),
+        ("__setattr__", ("step_position", 600), FIRST_MOVE, "AA21 0258 25"),
+        ("__setattr__", ("micro_step_position", 8000), FIRST_MOVE, "AA25 0000 1F40 2E"),
+        ("move_steps", (600,), (AT_0, *FIRST_MOVE), "AA22 0258 26"),
+        ("move_steps", (1000,), (AT_0, *FIRST_MOVE), "AA22 03E8 B7"),
+        ("move_steps", (-1,), (AT_600, *FIRST_MOVE), "AA22 FFFF CA"),
+        ("move_micro_steps", (3200,), (MICRO_0, *FIRST_MOVE), "AA26 0000 0C80 5C"),
+        ("goto_minimum", (), FIRST_MOVE, "AA23 CD"),
+        ("goto_maximum", (), FIRST_MOVE, "AA24 CE"),
         (
             "goto_stored_position",
             (4,),
-            (("AA40 75 04 63", "AA41 75 04 0258 BE"), *LIMITS),
+            (("AA40 75 04 63", "AA41 75 04 0258 BE"), *FIRST_MOVE),
             "AA27 04 D5",
         ),
         ("initialize", (), (NO_ERROR, COUNT), "AA10 BA"),
@@ -143,14 +144,16 @@ def test_a_limit_is_read_back(answer):
 
 
 def test_nothing_is_sent_until_the_completion_answer():
-    with drive_that_answers(*LIMITS, ("AA21 0258 25", STARTED + COMPLETED), AT_600, AT_600) as d:
-        d.move_to_step(600)
+    move = ("AA21 0258 25", STARTED + COMPLETED), AT_600, NO_ERROR
+    with drive_that_answers(*FIRST_MOVE, *move, *move) as drive:
+        drive.move_to_step(600)
+        drive.move_to_step(600)
 
 
 @pytest.mark.parametrize("layout", ["{1} {0}", "{0} {1}"])
 def test_the_completion_answer_may_come_before_or_after_a_reply(layout):
     announced = ("AA40 32 1C", layout.format("AA41 32 0100 1E", COMPLETED))
-    rows = *LIMITS, ("AA21 0258 25", STARTED), announced, AT_600, AT_600
+    rows = *FIRST_MOVE, ("AA21 0258 25", STARTED), announced, AT_600, NO_ERROR
     with drive_that_answers(*rows, read_while_moving=True) as drive:
         drive.step_position = 600
         assert drive.temperature == 25.6
@@ -159,8 +162,8 @@ def test_the_completion_answer_may_come_before_or_after_a_reply(layout):
 
 
 def test_answer_93_is_a_move_that_fails():
-    rows = *LIMITS, ("AA24 CE", "AA93 3D" + COMPLETED), NO_ERROR, AT_600, AT_600
-    with drive_that_answers(*rows, ("AA40 01 EB", "AA41 01 070C FF")) as drive:
+    rows = *FIRST_MOVE, ("AA24 CE", "AA93 3D" + COMPLETED), ("AA40 01 EB", "AA41 01 070C FF")
+    with drive_that_answers(*rows, NO_ERROR, AT_600) as drive, Call():
         drive.goto_maximum()
         with pytest.raises(MoveError, match=r"customer limit.*step 600 \(180.4 pF\)"):
             drive.wait()
@@ -168,14 +171,14 @@ def test_answer_93_is_a_move_that_fails():
 
 @pytest.mark.parametrize("refusal", ["AA90 3A", "AA91 3B", "AA92 3C", "AA92 3C AA91 3B"])
 def test_a_refused_move_has_not_begun(refusal):
-    with drive_that_answers(*LIMITS, ("AA20 1770 51", refusal)) as drive:
+    with drive_that_answers(*FIRST_MOVE, ("AA20 1770 51", refusal)) as drive:
         with pytest.raises(RejectedError, match=rf"did not run.*\({refusal[2:4]}\)"):
             drive.capacitance = 600
         assert not drive.moving
 
 
 def test_a_refusal_of_noise_ahead_of_a_move_is_not_a_refusal_of_the_move():
-    with drive_that_answers(*LIMITS, ("AA20 1770 51", "AA91 3B" + STARTED)) as drive:
+    with drive_that_answers(*FIRST_MOVE, ("AA20 1770 51", "AA91 3B" + STARTED)) as drive:
         with pytest.raises(OutcomeUnknownError):
             drive.capacitance = 600
         assert drive.moving
