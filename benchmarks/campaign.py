@@ -24,8 +24,6 @@ FAULTED_SHARE = 0.05
 CLIENT_SECONDS = 3.0
 SHORT_OUTAGE, LONG_OUTAGE = 1.5, 20.0
 RECOVERY_SECONDS = {SHORT_OUTAGE: 2.0, LONG_OUTAGE: 5.0}
-UNCATCHABLE = {"ThermoMeterCT": {Fault.FLIPPED_BIT, Fault.GARBLED_REQUEST}}
-"""Its reads have no checksum in either direction."""
 _MEMORY_SLACK_MB = 5
 _COUNT_SLACK = 3
 
@@ -45,7 +43,6 @@ class Tally:
 class Result:
     class_name: str
     tally: Tally
-    flips: Tally | None = None
     recovery: dict[float, tuple[float, str]] = field(default_factory=dict)
     """By length of outage: the slowest recovery, and from what."""
     growth: tuple[int, int, float] = (0, 0, 0.0)
@@ -86,11 +83,10 @@ class Campaign:
 
     def run(self, exchanges: int, outages: list[tuple[Outage, float]]) -> Result:
         name = self._subject.class_name
-        uncatchable = UNCATCHABLE.get(name, set())
         result = Result(name, self.tally)
-        self._disturb(exchanges // 10, set(Fault) - uncatchable)
+        self._disturb(exchanges // 10, set(Fault))
         before = self._resources()
-        self._disturb(exchanges, set(Fault) - uncatchable)
+        self._disturb(exchanges, set(Fault))
         self._judge_events(self._events)
         counts = self.tally.calls, self.tally.refused
         for outage, length in outages:
@@ -99,9 +95,6 @@ class Campaign:
         self.tally.calls, self.tally.refused = counts  # Errors in an outage go without saying.
         after = self._resources()
         result.growth = after[0] - before[0], after[1] - before[1], after[2] - before[2]
-        if uncatchable and outages:
-            self.tally = result.flips = Tally()
-            self._disturb(exchanges // 5, {Fault.FLIPPED_BIT})
         return result
 
     def _disturb(self, exchanges: int, kinds: set[Fault]) -> None:
@@ -135,9 +128,16 @@ class Campaign:
         reading = self._call(lambda: self._device.read_attribute(name))
         if reading is None or reading.quality == tango.AttrQuality.ATTR_INVALID:
             return False
-        if reading.value != (truth := self._subject.truth(name)):
+        if self._is_wrong(name, reading, [truth := self._subject.truth(name)]):
             self.tally.wrong.append(f"{name} read {reading.value}, not {truth}")
         return True
+
+    def _is_wrong(self, name: str, reading: Any, truths: list[Any]) -> bool:
+        """A value without a checksum may be a little off, or be marked as unconfirmed."""
+        if (tolerance := self._profile.tolerances.get(name)) is None:
+            return reading.value not in truths
+        is_near = any(abs(reading.value - truth.expected) <= tolerance for truth in truths)
+        return not is_near and reading.quality != tango.AttrQuality.ATTR_WARNING
 
     def _write(self) -> None:
         name, journal = self._profile.setting, self._subject.simulator.actions
@@ -170,7 +170,7 @@ class Campaign:
                 f"{name} was pushed as {event.value}"
                 for event in events.of(name)
                 if not isinstance(event, str) and event.value is not None
-                if event.value not in values
+                if self._is_wrong(name, event, values)
             ]
 
     def _recover(self, outage: Outage, seconds: float) -> float:
@@ -244,13 +244,6 @@ def main() -> None:
     with private_tango() as sandbox:
         results = run_all(sandbox, arguments.exchanges, outages, arguments.seed, arguments.classes)
     print(_table(results))
-    for result in results:
-        if flips := result.flips:
-            print(
-                f"\n{result.class_name}, apart: {flips.faults} flipped bits in {flips.exchanges} "
-                f"more exchanges gave {len(flips.wrong)} wrong values and {flips.repeated} "
-                "repeated actions."
-            )
     if misses := [miss for result in results for miss in result.misses]:
         sys.exit("\n".join(["", *misses]))
 

@@ -2,6 +2,7 @@
 
 import itertools
 import os
+import random
 import statistics
 import subprocess
 import time
@@ -72,19 +73,24 @@ def _fresh_read(lab: Lab, class_name: str, baud_rate: int) -> Iterator[Row]:
         ratio <= limit and round(exchanges, 2) == 1,
     )
     if class_name == "ThermoMeterCT":
-        flicker = itertools.cycle((0.2, -0.2))
+        chance, simulator = random.Random(0), ours.simulator
 
-        def read_changed() -> object:
-            ours.simulator.mean_temperature += next(flicker)
+        def read_noisy() -> object:
+            simulator.mean_temperature = chance.gauss(350.0, 0.2)
             return read()
 
-        ratio = beside_floor(read_changed)[1]
-        yield Row(
-            "The same when every reading differs",
-            f"{limit:.2f} x floor",
-            f"{ratio:.2f} x floor",
-            ratio <= limit,
-        )
+        def read_on_ramp(step: float) -> object:
+            simulator.mean_temperature = 100 + (simulator.mean_temperature - 100 + step) % 800
+            return read()
+
+        for work, call, most in (
+            ("with 0.2 K of noise", read_noisy, limit),
+            ("on a ramp of 1 K a read", lambda: read_on_ramp(1.0), 2.3),
+            ("on a ramp of 3 K a read", lambda: read_on_ramp(3.0), 2.3),
+        ):
+            reads, ratio = ours.reads, beside_floor(call)[1]
+            measured = f"{ratio:.2f} x floor, {(ours.reads - reads) / 200:.2f} exchanges"
+            yield Row(f"The same {work}", f"{most:.2f} x floor", measured, ratio <= most)
 
 
 def polled_read(sandbox: Sandbox) -> Iterator[Row]:

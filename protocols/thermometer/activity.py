@@ -49,6 +49,7 @@ class Activity(ABC):
             self._begin()
             self._bus.activity = self
             self._thread.start()
+        self._tell_members()
 
     def stop(self) -> None:
         self._stopping.set()
@@ -77,6 +78,11 @@ class Activity(ABC):
         for member in self._bus.members:
             member.forget_live()
         self._bus.activity = None
+        self._tell_members()
+
+    def _tell_members(self) -> None:
+        for member in self._bus.members:
+            member.on_activity()
 
 
 class Stream(Activity):

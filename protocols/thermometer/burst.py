@@ -5,22 +5,26 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from protocols.codec import Scaled
 from protocols.line import ADAPTER_LATENCY, Wire
 from protocols.thermometer import frames
 from protocols.thermometer.activity import Stream
 from protocols.thermometer.channel import Channel
+from protocols.thermometer.codecs import CELSIUS, THOUSANDTHS
 from protocols.thermometer.frames import BurstField
-from protocols.thermometer.registers import CELSIUS, STREAMED, THOUSANDTHS
+from protocols.thermometer.registers import STREAMED
 
 MOST_SAMPLES = 4096
 """In one block."""
 _BLOCK_SECONDS = 0.1
 _QUEUED_BLOCKS = 100
+_JUDGED_FRAMES = 3
+"""Of each read from the line; enough to confirm the last."""
 _STOP_ANSWER = b"\x00"
 _NEXT_FRAME = frames.BURST_SYNC + b"\x00"
 
@@ -33,6 +37,12 @@ class BurstBlock:
     """Seconds since the epoch, estimated from when the bytes arrived."""
     values: dict[str, NDArray[np.float64]]
     """By field name. Temperatures are in degC."""
+
+
+class Delivery(NamedTuple):
+    block: BurstBlock
+    newest: dict[str, float]
+    """The last sample by field name, marked if the samples before it do not confirm it."""
 
 
 class Burst(Stream):
@@ -56,7 +66,8 @@ class Burst(Stream):
         self._times: list[float] = []
         self._epoch = time.time() - time.monotonic()  # So that a clock step reorders nothing.
         self._read_at = 0.0
-        self._queue: deque[BurstBlock] = deque()
+        self._newest: dict[str, float] = {}
+        self._queue: deque[Delivery] = deque()
         self._changed = threading.Condition()
         self._has_ended = False
 
@@ -70,17 +81,17 @@ class Burst(Stream):
                 self._changed.wait_for(lambda: self._queue or self._has_ended)
                 if not self._queue:
                     break
-                self.latest = block = self._queue.popleft()
+                self.latest = block = self._queue.popleft().block
             yield block
         if self.failure is not None:
             raise self.failure
 
-    def take_waiting(self) -> list[BurstBlock]:
+    def take_waiting(self) -> list[Delivery]:
         with self._changed:
-            blocks = list(self._queue)
+            waiting = list(self._queue)
             self._queue.clear()
-        self.latest = blocks[-1] if blocks else self.latest
-        return blocks
+        self.latest = waiting[-1].block if waiting else self.latest
+        return waiting
 
     @property
     def _stop_request(self) -> bytes:
@@ -114,8 +125,14 @@ class Burst(Stream):
         if count:
             self.received += count
             self._times += np.linspace(since, self._read_at, count + 1)[1:].tolist()
-            for field, raw in zip(self._fields, frames.words(self._frames[-1]), strict=True):
-                self.channel.keep_live(field, raw)
+            for frame in self._frames[-min(count, _JUDGED_FRAMES) :]:
+                self._judge(frame)
+
+    def _judge(self, frame: bytes) -> None:
+        for field, raw in dict(zip(self._fields, frames.words(frame), strict=True)).items():
+            judged = self.channel.history(STREAMED[field].query).judge(raw)
+            self.channel.keep_live(field, judged)
+            self._newest[field.name] = _codec(field).decode(judged)
 
     def _take_tail(self, data: bytes) -> None:
         self._take(data)
@@ -132,15 +149,15 @@ class Burst(Stream):
             raw = np.frombuffer(b"".join(self._frames[:MOST_SAMPLES]), ">u2")
             columns: Any = raw.reshape(-1, len(self._fields)).T.astype(np.float64)
             values: dict[str, Any] = {
-                field.name: (THOUSANDTHS if STREAMED[field].writable else CELSIUS).decode(column)
+                field.name: _codec(field).decode(column)
                 for field, column in zip(self._fields, columns, strict=True)
             }
             block = BurstBlock(np.array(self._times[:MOST_SAMPLES]) + self._epoch, values)
             del self._frames[:MOST_SAMPLES], self._times[:MOST_SAMPLES]
             with self._changed:
                 if len(self._queue) == _QUEUED_BLOCKS:
-                    self._dropped += len(self._queue.popleft().times)
-                self._queue.append(block)
+                    self._dropped += len(self._queue.popleft().block.times)
+                self._queue.append(Delivery(block, {} if self._frames else dict(self._newest)))
                 self._changed.notify_all()
             self._on_block()
 
@@ -160,3 +177,7 @@ class Burst(Stream):
             self._has_ended = True
             self._changed.notify_all()
         self._on_block()
+
+
+def _codec(field: BurstField) -> Scaled:
+    return CELSIUS if STREAMED[field].drifts else THOUSANDTHS

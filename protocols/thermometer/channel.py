@@ -3,115 +3,144 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import TypeVar
+from typing import Protocol, TypeVar
+from weakref import WeakKeyDictionary
 
-from protocols.driver import Driver
 from protocols.errors import (
     BadReplyError,
     InstrumentError,
     LineBusyError,
+    NoReplyError,
     OutcomeUnknownError,
     RejectedError,
 )
-from protocols.line import ADAPTER_LATENCY, Wire
+from protocols.line import ADAPTER_LATENCY, Link, Wire
 from protocols.line.diagnostics import show
-from protocols.thermometer import bus, frames
-from protocols.thermometer.frames import BurstField
+from protocols.line.line import Line
+from protocols.thermometer import frames
+from protocols.thermometer.bus import Bus
+from protocols.thermometer.confirmation import History, Unconfirmed, confirm
+from protocols.thermometer.frames import BurstField, Query
+from protocols.thermometer.unanswered import Unanswered
 
 T = TypeVar("T")
 
 _LIVE_SECONDS = 0.5
-_STOP_ANY_BURST = bytes([frames.BURST, 0, frames.BURST, 0])
-"""With checksums this is a stop and a filler; without, two stops."""
-STOP_TIMED_LINE_MODE = bytes([frames.TIMED_LINE_MODE, 0, 0])
+_buses: "WeakKeyDictionary[Line, Bus[Channel]]" = WeakKeyDictionary()
+
+
+class ChangeLink(Protocol):
+    def __call__(self, *, baud_rate: int | None = None, address: int | None = None) -> None: ...
 
 
 class Channel:
-    def __init__(self, driver: Driver) -> None:
-        self._driver = driver
-        self.link = driver.link
-        self.change_link = driver._change_link
-        self.bus = bus.Bus()
-        self.checksums = True
-        """What the unit last said. Each power-up turns them on, so no SET relies on this."""
+    def __init__(
+        self, link: Link, require_link: Callable[[], None], change_link: ChangeLink
+    ) -> None:
+        self.link = link
+        self._require_link = require_link
+        self.change_link = change_link
+        self.bus: Bus[Channel] = Bus()
+        self.unanswered = Unanswered()
         self.on_line_mode: Callable[[int, float], None] = lambda raw, at: None
+        self.on_activity: Callable[[], None] = lambda: None
+        """A burst or continuous line mode has started or ended on the port."""
         self._live: dict[BurstField, tuple[int, float]] = {}
-        self._earlier: dict[bytes, bytes] = {}
+        self._histories: dict[Query, History] = {}
         self._stops: list[bytes] = []
 
     @property
     def address(self) -> int | None:
         return self.link.settings.address
 
-    def join_bus(self) -> None:
+    @property
+    def checksums(self) -> bool:
+        """What the unit last said. Each power-up turns them on, so no SET relies on this."""
+        return self.history(frames.CHECKSUMS).confirmed != 0
+
+    def start_afresh(self) -> None:
+        """On each connection, since another port or another unit may be there now."""
         self.bus.leave(self)
-        self.bus = bus.join(self.link.join_line(), self)
+        self.bus = _buses.setdefault(self.link.join_line(), Bus())
+        self.bus.join(self)
+        self.forget_values()
+        self.unanswered = Unanswered()
+        self.unanswered.worked(frames.OBJECT_TEMPERATURE.body)  # Without it there is no link.
+
+    def forget_values(self) -> None:
+        self._live, self._histories = {}, {}
+
+    def history(self, query: Query) -> History:
+        if query not in self._histories:
+            self._histories[query] = History(drifts=query.drifts)
+        return self._histories[query]
 
     def exchange(self, talk: Callable[[Wire], T]) -> T:
-        """As the driver's, once no unit on the port can be waiting for the rest of a request."""
+        """Run `talk` once no unit on the port can be waiting for the rest of a request."""
+        results: list[T] = []
 
-        def settled(wire: Wire) -> T:
+        def settled(wire: Wire) -> None:
             shared = self.bus
             if shared.unsettled:
                 self.flush(wire)
             shared.unsettled = True
-            result = talk(wire)
+            if self.unanswered.has_suspect:
+                # In place of a retry, so that a read which this unit lacks never ends the link.
+                self._ask_until_confirmed(wire, frames.OBJECT_TEMPERATURE)
+                self.unanswered.blame_suspect()
+            else:
+                results.append(talk(wire))
             shared.unsettled = False
-            return result
 
-        self._driver.require_link()
+        self._require_link()
         self.bus.require_no_stream()
         try:
-            return self._driver.exchange(settled)
+            while not results:
+                self.link.exchange(settled)
         except LineBusyError:
             self.bus.require_no_stream()  # One began while we waited.
             raise
+        return results[0]
 
-    def ask(self, wire: Wire, query: bytes, size: int, *, drifts: bool = False) -> bytes:
-        """`size` bytes of data. Whatever follows the opcode in `query` comes back before them."""
-        return self.receive(wire, query, lambda: self._ask(wire, query, size), drifts=drifts)
+    def greet(self) -> None:
+        """The first request, which waits to see that the reply is two bytes and no more."""
+        query = frames.OBJECT_TEMPERATURE
 
-    def receive(self, wire: Wire, query: bytes, ask: Callable[[], bytes], *, drifts: bool) -> bytes:
-        """The reply that `ask` gets, once no stray byte can be part of it."""
-        earlier = self._earlier.get(query)
-        doubt_seconds = self.bus.reply_ended_at + ADAPTER_LATENCY - time.monotonic()
-        if earlier is None and doubt_seconds > 0:
-            wire.listen(doubt_seconds)
-        data = ask()
-        is_near = data == earlier or (drifts and frames.is_near(data, earlier))
-        self.expect_end(wire, is_near=is_near)
-        if earlier and not is_near and doubt_seconds > 0 and frames.may_be_shifted(data, earlier):
-            # A stray byte from the exchange just before would make up for one lost in this.
-            first, data = data, ask()
-            self.expect_end(wire, is_near=data == first)
-        self._earlier[query] = data
-        return data
+        def talk(wire: Wire) -> None:
+            reply = self.ask_once(wire, frames.request(self.address, query.body), query.size)
+            self.expect_silence(wire)
+            self.history(query).restart(int.from_bytes(reply))
 
-    def read(self, wire: Wire, count: int) -> bytes:
-        data = wire.read(count)
-        self.bus.reply_ended_at = time.monotonic()
-        return data
+        self.exchange(talk)
 
-    def ask_surely(self, wire: Wire, query: bytes, size: int, known: bytes | None = None) -> bytes:
-        """For a value that we keep or act on: it must be as `known`, or come twice alike."""
-        data = self._ask(wire, query, size)
-        if data != known:
-            if self._ask(wire, query, size) != data:
-                raise wire.bad_reply("it differs from the one before")
-            self.expect_end(wire, is_near=True)
-        return data
+    def measure(self, query: Query) -> int:
+        """The newest value, which is `Unconfirmed` if it would not stand still."""
+        self._require_link()
+        self.unanswered.require_worth_asking(query.body)
+        return self.exchange(lambda wire: self._ask_until_confirmed(wire, query))
 
-    def expect_end(self, wire: Wire, *, is_near: bool) -> None:
-        """An inserted byte shows only as one too many. It seldom leaves a value near the last."""
-        two_bytes = 2 * self.link.settings.byte_seconds
-        wire.expect_end(two_bytes if is_near else two_bytes + ADAPTER_LATENCY)
+    def read(self, query: Query) -> int:
+        """A confirmed value."""
+        if isinstance(raw := self.measure(query), Unconfirmed):
+            raise BadReplyError(
+                f"The answers to {show(query.body)} keep differing from each other. "
+                "Check the cable and its shielding."
+            )
+        return raw
+
+    def ask_once(self, wire: Wire, request: bytes, size: int) -> bytes:
+        wire.ask(request)
+        reply = wire.read(size)
+        if wire.listen(0):
+            raise wire.bad_reply("it is too long")
+        return reply
+
+    def expect_silence(self, wire: Wire) -> None:
+        if wire.listen(2 * self.link.settings.byte_seconds + ADAPTER_LATENCY):
+            raise wire.bad_reply("it is too long")
 
     def ask_checksums(self, wire: Wire) -> bool:
-        (mode,) = self.ask_surely(wire, frames.CHECKSUMS, 1, bytes([self.checksums]))
-        if mode > 1:
-            raise wire.bad_reply("it means neither off nor on")
-        self.checksums = bool(mode)
-        return self.checksums
+        return bool(self._ask_surely(wire, frames.CHECKSUMS))
 
     def send_set(self, wire: Wire, opcode: int, data: bytes = b"") -> None:
         """A needless checksum would be run as a command, and a missing one waited for."""
@@ -119,18 +148,21 @@ class Channel:
         self.forget_live()
         wire.command(frames.request(self.address, bytes([opcode]) + data, checksum=checksum))
 
-    def set(self, opcode: int, data: bytes, query: bytes = b"") -> None:
+    def set(self, opcode: int, data: bytes, query: Query | None = None) -> None:
         """Send a SET, whose answer repeats its data. `query` reads the same value."""
 
         def talk(wire: Wire) -> None:
             self.send_set(wire, opcode, data)
-            answer = self.read(wire, len(data))
+            modes_differ = not all(member.checksums for member in self.bus.members)
+            if query:
+                self.history(query).restart()
+            answer = wire.read(len(data))
             if answer != data:
                 self._judge_other_answer(wire, data, answer, query)
-            elif self.address is not None and not all(m.checksums for m in self.bus.members):
+            elif self.address is not None and modes_differ:
                 self.flush(wire)  # A neighbour in the other mode has miscounted these bytes.
-            if opcode == frames.SET_CHECKSUMS:
-                self.checksums = bool(data[0])
+            if query and self.unanswered.has_worked(query.body):
+                self.history(query).restart(int.from_bytes(data[-query.size :]))
 
         self.exchange(talk)
 
@@ -160,10 +192,10 @@ class Channel:
     def notice_stray(self, data: bytes) -> None:
         """A stream that nobody reads, as after a crash, is stopped before the next request."""
         if frames.shows_burst(data):
-            self._stops = [frames.request(self.address, _STOP_ANY_BURST)]
+            self._stops = [frames.request(self.address, frames.STOP_ANY_BURST)]
         elif frames.shows_timed_line_mode(data):  # Nothing tells which unit is the timer.
             addresses = (self.address, frames.BROADCAST)
-            self._stops = [frames.request(each, STOP_TIMED_LINE_MODE) for each in addresses]
+            self._stops = [frames.request(to, frames.STOP_TIMED_LINE_MODE) for to in addresses]
         if self._stops:
             self.link.require_resync()
 
@@ -183,22 +215,42 @@ class Channel:
         with suppress(BadReplyError):  # The stream hides an adapter's echo.
             wire.ask(filler + stop)
 
-    def _ask(self, wire: Wire, query: bytes, size: int) -> bytes:
-        wire.ask(frames.request(self.address, query))
-        selector = query[1:]
-        reply = self.read(wire, len(selector) + size)
-        if not reply.startswith(selector):
-            raise wire.bad_reply("it is for another entry")
-        return reply[len(selector) :]
+    def _ask_until_confirmed(self, wire: Wire, query: Query) -> int:
+        request, selector = frames.request(self.address, query.body), query.body[1:]
 
-    def _judge_other_answer(self, wire: Wire, data: bytes, answer: bytes, query: bytes) -> None:
+        def ask() -> list[int]:
+            reply = self.ask_once(wire, request, len(selector) + query.size)
+            if not reply.startswith(selector):
+                raise wire.bad_reply("it is for another entry")
+            return [int.from_bytes(reply[len(selector) :])]
+
+        self.unanswered.require_worth_asking(query.body)
+        try:
+            (raw,) = confirm(wire, ask, [self.history(query)], self.link.settings.byte_seconds)
+            if query.most is not None and raw > query.most:
+                raise wire.bad_reply(f"it is above {query.most}")
+        except (NoReplyError, BadReplyError) as error:
+            self.unanswered.failed(query.body, error)
+            if not self.unanswered.has_worked(query.body):
+                self.history(query).restart()  # Its replies may have another length.
+            raise
+        self.unanswered.worked(query.body)
+        return raw
+
+    def _ask_surely(self, wire: Wire, query: Query) -> int:
+        if isinstance(raw := self._ask_until_confirmed(wire, query), Unconfirmed):
+            raise wire.bad_reply("it differs from the one before")
+        return raw
+
+    def _judge_other_answer(
+        self, wire: Wire, data: bytes, answer: bytes, query: Query | None
+    ) -> None:
         """Tell a damaged answer from a refusal, by reading what the unit holds."""
-        self.expect_end(wire, is_near=False)
-        if not query:
+        self.expect_silence(wire)
+        if query is None or query.body in self.unanswered.queries:
             raise wire.bad_reply("it does not repeat the value")
         self.flush(wire)
-        selector = data[: len(query) - 1]
-        holds = selector + self.ask_surely(wire, query, len(data) - len(selector))
+        holds = data[: -query.size] + self._ask_surely(wire, query).to_bytes(query.size)
         if holds != data:
             raise RejectedError(
                 f"The pyrometer did not take the value: it was sent {show(data)}, answered "

@@ -9,6 +9,7 @@ import re
 import struct
 from collections.abc import Iterable
 from enum import Enum
+from typing import NamedTuple
 
 from protocols.line import Parser, Scan
 
@@ -17,19 +18,34 @@ ADDRESSES = range(1, 80)
 ADDRESS_LIMITS = (ADDRESSES[0], ADDRESSES[-1])
 BROADCAST = 0
 
-CHECKSUMS = b"\x2d"
-SET_CHECKSUMS = 0xAD
 BURST = 0x52
 LINE_MODE = 0x2E
 TIMED_LINE_MODE = 0x2F
 FILLER = bytes(5)
 """Ends any half-received request. 00 is no opcode, and as data it means off or stop."""
+STOP_ANY_BURST = bytes([BURST, 0, BURST, 0])
+"""With checksums this is a stop and a filler; without, two stops."""
+STOP_TIMED_LINE_MODE = bytes([TIMED_LINE_MODE, 0, 0])
 BURST_SYNC = b"\xaa\xaa"
 MOST_BURST_FIELDS = 8
 
 _ADDRESS_BASE = 0xB0
 _HEAD_CODE_ALPHABET = "0123456789ABCDEFGHIJKLMNOPQRSTUV"
-_NEAR_COUNTS = 5
+
+
+class Query(NamedTuple):
+    """A read. What follows the opcode in `body` picks an entry, and also leads the reply."""
+
+    body: bytes
+    size: int = 2
+    drifts: bool = False
+    """It is a measured temperature."""
+    most: int | None = None
+    """The highest value that means anything."""
+
+
+OBJECT_TEMPERATURE = Query(b"\x01", drifts=True)
+CHECKSUMS = Query(b"\x2d", size=1, most=1)
 
 
 class BurstField(Enum):
@@ -50,19 +66,6 @@ def request(address: int | None, body: bytes, *, checksum: bool = False) -> byte
 
 def words(data: bytes) -> tuple[int, ...]:
     return struct.unpack(f">{len(data) // 2}H", data)
-
-
-def is_near(reply: bytes, earlier: bytes | None) -> bool:
-    """Whether each word of a reply is within a few counts of the earlier one."""
-    if earlier is None or len(earlier) != len(reply):
-        return False
-    pairs = zip(words(reply), words(earlier), strict=True)
-    return all(abs(new - old) <= _NEAR_COUNTS for new, old in pairs)
-
-
-def may_be_shifted(reply: bytes, earlier: bytes) -> bool:
-    """Whether a reply could be a stray byte, and then the earlier one with a byte lost."""
-    return len(reply) == 1 or any(abs(reply[-1] - byte) <= _NEAR_COUNTS for byte in earlier[-2:])
 
 
 def head_code_text(blocks: Iterable[int]) -> str:

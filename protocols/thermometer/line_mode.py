@@ -3,6 +3,7 @@
 import itertools
 import math
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 
 from protocols.errors import (
@@ -15,9 +16,9 @@ from protocols.errors import (
 from protocols.line import ADAPTER_LATENCY, Call, Priority, Wire
 from protocols.thermometer import frames
 from protocols.thermometer.activity import Activity, Stream
-from protocols.thermometer.channel import STOP_TIMED_LINE_MODE, Channel
-from protocols.thermometer.frames import BurstField
-from protocols.thermometer.registers import STREAMED
+from protocols.thermometer.channel import Channel
+from protocols.thermometer.confirmation import MOST_ASKS, History, confirm
+from protocols.thermometer.frames import BurstField, Query
 
 LONGEST_CYCLE_MS = 255
 _GAP_SECONDS = 0.035
@@ -27,25 +28,25 @@ _IDLE_SECONDS = 0.1
 _LONGEST_PAUSE = 5.0
 
 
-def read_line(channel: Channel, count: int, *, keep: bool = False) -> tuple[int, ...]:
-    """One exchange. `keep` lets the members answer reads from it for a moment."""
-    query = bytes([frames.LINE_MODE, count])
+def read_line(channel: Channel, count: int, *, continuous: bool = False) -> Sequence[int]:
+    """If `continuous`, the next frame confirms this one, and the members answer reads from it."""
+    request, most_asks = bytes([frames.LINE_MODE, count]), 1 if continuous else MOST_ASKS
 
-    def talk(wire: Wire) -> tuple[int, ...]:
-        def ask() -> bytes:
-            wire.ask(query)
-            return channel.read(wire, 2 * count)
+    def talk(wire: Wire) -> Sequence[int]:
+        def ask() -> Sequence[int]:
+            return frames.words(channel.ask_once(wire, request, 2 * count))
 
+        byte_seconds = channel.link.settings.byte_seconds
         try:
-            data = channel.receive(wire, query, ask, drifts=True)
+            raws = confirm(wire, ask, _histories(channel, count), byte_seconds, most_asks)
         except (NoReplyError, BadReplyError) as error:
             # Any unit may be the cause, so this one's link must not go down for it.
             channel.link.counters.bad_frames += 1
             channel.link.await_late_reply(wire)
             raise _incomplete(count, error) from error
-        if keep:
-            _keep(channel, frames.words(data))
-        return frames.words(data)
+        if continuous:
+            _keep(channel, raws)
+        return raws
 
     raws = channel.exchange(talk)
     _announce(channel, raws)
@@ -84,7 +85,7 @@ class LineScan(Activity):
             try:
                 if count:
                     with Call(_CALL_SECONDS, Priority.BACKGROUND):
-                        read_line(members[1], count, keep=True)
+                        read_line(members[1], count, continuous=True)
                     failures = 0
             except InstrumentError:
                 # Asking each finds the one that has gone, and the next frame ends before it.
@@ -97,7 +98,7 @@ class LineScan(Activity):
     def _ask(self, member: Channel) -> bool:
         if not self._stopping.is_set():
             with suppress(InstrumentError), Call(_CALL_SECONDS, Priority.BACKGROUND):
-                member.on_line_mode(STREAMED[BurstField.OBJECT].ask(member), time.time())
+                member.on_line_mode(member.measure(frames.OBJECT_TEMPERATURE), time.time())
                 return True
         return False
 
@@ -112,11 +113,11 @@ class TimedLine(Stream):
         super().__init__(channel)
         self._count, self._cycle_ms = count, cycle_ms
         self._silence_seconds = cycle_ms / 1000 + 2 * ADAPTER_LATENCY
-        self._raws: tuple[int, ...] | None = None
+        self._raws: Sequence[int] = ()
 
     @property
     def _stop_request(self) -> bytes:
-        return frames.request(self.channel.address, STOP_TIMED_LINE_MODE)
+        return frames.request(self.channel.address, frames.STOP_TIMED_LINE_MODE)
 
     def _switch_on(self, wire: Wire) -> None:
         body = bytes([frames.TIMED_LINE_MODE, self._cycle_ms, self._count])
@@ -132,24 +133,38 @@ class TimedLine(Stream):
         until = time.monotonic() + 2 * self._silence_seconds
         while more and len(data) < _MOST_BYTES and time.monotonic() < until:
             data += (more := wire.listen(ADAPTER_LATENCY))
-        self._raws = None if more else frames.timed_line_words(data, self._count)
-        if self._raws:
+        words = None if more else frames.timed_line_words(data, self._count)
+        self._raws = ()
+        if words:
+            histories = _histories(self.channel, self._count)
+            self._raws = [history.judge(raw) for history, raw in zip(histories, words, strict=True)]
             _keep(self.channel, self._raws)
         elif data:
             self.channel.link.counters.bad_frames += 1
-        return self._raws is not None
+        return bool(self._raws)
 
     def _deliver(self) -> None:
-        _announce(self.channel, self._raws or ())
+        _announce(self.channel, self._raws)
 
 
-def _keep(channel: Channel, raws: tuple[int, ...]) -> None:
+def _histories(channel: Channel, count: int) -> list[History]:
+    """A unit's own driver knows its temperature. `channel` keeps track of those that have none."""
+    members = channel.bus.connected()
+    return [
+        members[address].history(frames.OBJECT_TEMPERATURE)
+        if address in members
+        else channel.history(Query(frames.request(address, b"\x01"), drifts=True))
+        for address in range(1, count + 1)
+    ]
+
+
+def _keep(channel: Channel, raws: Sequence[int]) -> None:
     for address, member in channel.bus.connected().items():
         if address <= len(raws):
             member.keep_live(BurstField.OBJECT, raws[address - 1])
 
 
-def _announce(channel: Channel, raws: tuple[int, ...]) -> None:
+def _announce(channel: Channel, raws: Sequence[int]) -> None:
     now = time.time()
     for address, member in channel.bus.connected().items():
         if address <= len(raws):

@@ -13,8 +13,8 @@ from protocols.errors import (
 from protocols.line import Wire
 from protocols.thermometer import frames
 from protocols.thermometer.channel import Channel
+from protocols.thermometer.registers import SERIAL_NUMBER
 
-SERIAL_NUMBER = 0x0E
 _SET_BAUD_RATE = 0x82
 _SET_ADDRESS = 0x90
 
@@ -58,7 +58,8 @@ def change_baud_rate(channel: Channel, baud_rate: int) -> None:
 
     def talk(wire: Wire) -> None:
         channel.send_set(wire, _SET_BAUD_RATE, bytes([frames.BAUD_RATES.index(baud_rate)]))
-        channel.skip_optional_answer(wire)
+        wire.listen(channel.link.settings.timeout)  # It may answer, and only then change its rate.
+        wire.wait_until_sent()
         has_changed = answers_at(wire, baud_rate)
         if not has_changed and answers_at(wire, old_rate):
             raise RejectedError(f"The pyrometer has stayed at {old_rate} baud.")
@@ -114,7 +115,7 @@ def broadcast(
 
 def _serial_at(wire: Wire, address: int) -> bytes:
     """Empty if nobody is there."""
-    wire.ask(frames.request(address, bytes([SERIAL_NUMBER])))
+    wire.ask(frames.request(address, SERIAL_NUMBER.query.body))
     try:
         return wire.read(3)
     except NoReplyError:

@@ -85,6 +85,8 @@ class ThermoMeterSimulator(Simulator):
         self.has_pick_mode = True
         self.answers_switches = True
         """Whether 52, 82 and 8F are answered; unknown for the real unit."""
+        self.other_answers: dict[int, bytes] = {}
+        """By opcode, what a read gives in place of what we assume. Empty bytes are silence."""
         self.forced_outputs: set[str] = set()
         self.burst_frames = 0
         """How many were sent."""
@@ -194,6 +196,8 @@ class ThermoMeterSimulator(Simulator):
             answer = self._set(opcode, data)
         elif opcode in _OTHER_SIZES:
             answer = self._select(opcode, data)
+        elif opcode in self.other_answers:
+            answer = self.other_answers[opcode]
         elif not (answer := self._read(opcode)):
             self.requests["unknown"] += opcode != 0
             return b""

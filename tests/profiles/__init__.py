@@ -28,6 +28,8 @@ class Profile:
     """Arguments of `command_inout` for a command that acts on the instrument."""
     properties: dict = field(default_factory=dict)
     """Needed besides Port. Not Address, which a test adds for a bus."""
+    tolerances: dict[str, float] = field(default_factory=dict)
+    """For an attribute without a checksum, how far off it may be on a bad line and be valid."""
 
 
 def profile_of(class_name):

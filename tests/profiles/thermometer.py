@@ -24,4 +24,5 @@ PROFILE = Profile(
     setting_values=(23.5, 120.0, 250.7),
     out_of_range=-100.1,
     command=("ReleaseOutputs",),
+    tolerances={f"{part}Temperature": 2.0 for part in ("Object", "Head", "Box")},
 )

@@ -13,5 +13,9 @@ def test_no_wrong_value_and_no_repeated_action(sandbox):
 
 def test_the_campaign_does_see_wrong_values(lab):
     campaign = Campaign(lab, "ThermoMeterCT", seed=0)
-    campaign._disturb(400, {Fault.FLIPPED_BIT})
-    assert campaign.tally.wrong
+    simulator = campaign._subject.simulator
+    simulator.other_answers[0x02] = bytes.fromhex("05 38")  # 2.1 K above the head's temperature
+    campaign._disturb(100, {Fault.FLIPPED_BIT})
+    assert {text.partition(",")[0] for text in campaign.tally.wrong} >= {
+        "HeadTemperature read 33.6"
+    }

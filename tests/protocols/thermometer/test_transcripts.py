@@ -26,13 +26,24 @@ HEAD_CODE = [("24 00", "00 05 9A 70"), ("24 01", "01 0B 0A 56"), ("24 02", "02 0
 FIVE_TEMPERATURES = "04 D3 04 4C 04 B0 05 14 05 78"
 
 
+def twice(*rows):
+    """The first value of anything is confirmed by asking again."""
+    return [row for row in rows for _ in range(2)]
+
+
+HELLO = twice(("01", "04 D3"), ("45", INFORMATION))
+
+
 @contextmanager
 def meter_that_answers(*rows, address=None):
-    identify = ("45" if address is None else f"{0xB0 + address:02X} 45", INFORMATION)
+    """It has already told 23.5 degC, and that checksums are on."""
+    prefix = "" if address is None else f"{0xB0 + address:02X} "
+    start = [(prefix + request, reply) for request, reply in HELLO + twice(WITH_CHECKSUMS)]
     with (
-        transcript(identify, identify) as script,
+        transcript(*start) as script,
         ThermoMeter(script.url, address=address, timeout=0.3) as meter,
     ):
+        assert meter.checksums
         script.expect(*rows)
         yield meter
 
@@ -50,7 +61,7 @@ def column(number, first):
         ("box_temperature", [("03", "04 B0")], 20.0),
         ("actual_temperature", [("81", "03 B6")], -5.0),
         ("emissivity", [("04", "03 B6")], 0.95),
-        ("serial_number", [("0E", "3D CC 5D")] * 2, "4050013"),
+        ("serial_number", [("0E", "3D CC 5D")], "4050013"),
         ("checksums", [WITH_CHECKSUMS], True),
         ("range_low", [], -50.0),
         ("range_high", [], 975.0),
@@ -80,7 +91,8 @@ def column(number, first):
     ],
 )
 def test_reads(name, rows, value):
-    with meter_that_answers(*rows) as meter:
+    is_known = name in ("object_temperature", "checksums")
+    with meter_that_answers(*(rows if is_known else twice(*rows))) as meter:
         assert getattr(meter, name) == value
 
 
@@ -105,7 +117,7 @@ def test_reads(name, rows, value):
         (
             "object_output_signal",
             "CURRENT_4_20",
-            [("28 03", "03 21")] * 2,
+            [("28 03", "03 21")],
             [("A8 03 23 88", "03 23")],
         ),
         (
@@ -130,19 +142,19 @@ def test_reads(name, rows, value):
         (
             "material_alarm_a",
             "ALARM_4",
-            [("23 03", "03 00 41")] * 2,
+            [("23 03", "03 00 41")],
             [("A3 73 00 31 E1", "73 00 31")],
         ),
     ],
 )
 def test_writes(name, value, reads, sets):
     rows = [row for each in sets for row in (WITH_CHECKSUMS, each)]
-    with meter_that_answers(*reads, *rows) as meter:
+    with meter_that_answers(*twice(*reads), *rows) as meter:
         setattr(meter, name, value)
 
 
 def test_switching_checksums_on_takes_none():
-    with meter_that_answers(WITHOUT_CHECKSUMS, WITHOUT_CHECKSUMS, ("AD 01", "01")) as meter:
+    with meter_that_answers(*[WITHOUT_CHECKSUMS] * 3, ("AD 01", "01")) as meter:
         meter.checksums = True
 
 
@@ -176,7 +188,7 @@ def test_the_baud_rate_of_a_whole_bus():
 
 
 def test_line_mode_once():
-    with meter_that_answers(("2E 05", FIVE_TEMPERATURES), address=3) as meter:
+    with meter_that_answers(*twice(("2E 05", FIVE_TEMPERATURES)), address=3) as meter:
         assert meter.read_line_mode(5) == (23.5, 10.0, 20.0, 30.0, 40.0)
 
 
@@ -212,7 +224,9 @@ def test_burst(fields, setting, answers):
 
 @pytest.mark.parametrize("answer", ["", "00"])
 def test_releasing_the_outputs_may_go_unanswered(answer):
-    with meter_that_answers(WITH_CHECKSUMS, ("8F 8F", answer), ("1A", "00"), ("1B", "00")) as meter:
+    with meter_that_answers(
+        WITH_CHECKSUMS, ("8F 8F", answer), *twice(("1A", "00"), ("1B", "00"))
+    ) as meter:
         meter.release_outputs()
 
 
@@ -228,39 +242,35 @@ def fail_to_connect(url):
 
 
 def test_the_next_driver_on_a_port_sends_the_filler_that_the_last_one_owed():
-    with transcript(("45", ""), FILLER, *[("45", INFORMATION)] * 2) as script:
+    with transcript(("01", ""), FILLER, *HELLO) as script:
         fail_to_connect(script.url)
         with ThermoMeter(script.url, timeout=0.3) as meter:
             assert meter.range_high == 975.0
 
 
 def test_a_transcript_owes_nothing_to_an_earlier_one_on_its_port():
-    with transcript(("45", "")) as earlier:
+    with transcript(("01", "")) as earlier:
         fail_to_connect(earlier.url)
     with (
-        transcript(*[("45", INFORMATION)] * 2, tcp_port=urlsplit(earlier.url).port) as script,
+        transcript(*HELLO, tcp_port=urlsplit(earlier.url).port) as script,
         ThermoMeter(script.url, timeout=0.3) as meter,
     ):
         assert meter.range_high == 975.0
 
 
-def test_a_stray_byte_does_not_make_up_for_a_lost_one(monkeypatch):
-    rows = ("01", "04 D3"), ("01", "04 D3"), ("01", "55 D3"), ("01", "04 D3")
-    with meter_that_answers(*rows) as meter:
-        assert meter.object_temperature == meter.object_temperature == 23.5
-        # However slow this machine is, the last reply has only just ended.
-        monkeypatch.setattr(meter._channel.bus, "reply_ended_at", float("inf"))
+def test_a_stray_byte_does_not_make_up_for_a_lost_one():
+    with meter_that_answers(("01", "55 D3"), *twice(("01", "04 D3"))) as meter:
         assert meter.object_temperature == 23.5
 
 
 def test_a_flipped_checksum_mode_is_not_believed():
-    rows = WITHOUT_CHECKSUMS, WITH_CHECKSUMS, FILLER, WITH_CHECKSUMS, ("84 03 B6 31", "03 B6")
+    rows = WITHOUT_CHECKSUMS, WITH_CHECKSUMS, WITH_CHECKSUMS, ("84 03 B6 31", "03 B6")
     with meter_that_answers(*rows) as meter:
         meter.emissivity = 0.95
 
 
 def test_a_flipped_mode_bit_is_not_written_back():
-    rows = ("28 03", "03 29"), ("28 03", "03 21"), FILLER, *[("28 03", "03 21")] * 2
+    rows = ("28 03", "03 29"), *[("28 03", "03 21")] * 2
     with meter_that_answers(*rows, WITH_CHECKSUMS, ("A8 03 23 88", "03 23")) as meter:
         meter.object_output_signal = ObjectSignal.CURRENT_4_20
 
@@ -275,7 +285,7 @@ def test_another_answer_to_a_set_is_judged_by_reading_back():
 
 
 def test_an_unanswered_set_is_not_repeated():
-    rows = WITH_CHECKSUMS, ("84 03 B6 31", ""), FILLER, ("04", "03 B6")
+    rows = WITH_CHECKSUMS, ("84 03 B6 31", ""), FILLER, *twice(("04", "03 B6"))
     with meter_that_answers(*rows) as meter:
         with pytest.raises(OutcomeUnknownError):
             meter.emissivity = 0.95
