@@ -1,14 +1,10 @@
 """Tango class of the COMET motorized vacuum capacitor."""
 
 import tango
-from tango.server import device_property
 
 from device_servers.core import Instrument, action, configure, expose, pair
-from device_servers.core.failures import describe
-from device_servers.core.properties import store_properties
 from protocols.comet import Comet
 
-_LATCH = "LatchedReset"
 
 
 class CometCapacitor(Instrument[Comet]):
@@ -19,9 +15,7 @@ class CometCapacitor(Instrument[Comet]):
     MoveTimeout = configure(Comet.move_timeout)
     ReadWhileMoving = configure(Comet.read_while_moving)
     LatestTargetWins = configure(Comet.latest_target_wins)
-    LatchedReset = device_property(
-        dtype=(str,), doc="Kept by the server: why the position is in doubt. Initialize clears it."
-    )
+    LatchedReset = configure(Comet.latched_reset)
 
     Capacitance = expose(Comet.capacitance)
     StepPosition = expose(Comet.step_position)
@@ -58,26 +52,6 @@ class CometCapacitor(Instrument[Comet]):
     FirmwarePartNumber = expose(Comet.firmware_part_number)
     FirmwareGeneration = expose(Comet.firmware_generation)
     Configuration = expose(Comet.configuration)
-
-    _unstored_doubt: str | None = None
-
-    def on_driver_made(self) -> None:
-        """The drive tells of a reset only once, so Init and a restart must not forget it."""
-        name, link = self.get_name(), self.driver.link
-
-        def store(doubt: str) -> None:
-            self._unstored_doubt = doubt
-            try:
-                store_properties(name, {_LATCH: [doubt] if doubt else []})
-                self._unstored_doubt = None
-            except tango.DevFailed as error:
-                if link.line is not None:  # Otherwise the device has been deleted meanwhile.
-                    self.error_stream(f"{_LATCH} could not be stored: {describe(error)}")
-
-        doubt = self._unstored_doubt
-        if doubt is None:
-            doubt = " ".join(self.LatchedReset or ()).strip()
-        self.driver.keep_doubt(doubt, store)
 
     @action(confirm="Run to both end stops, beyond any customer limit? Switch the RF off first.")
     def Initialize(self) -> None:

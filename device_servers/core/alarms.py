@@ -9,6 +9,8 @@ from typing import Any
 import tango
 from tango import AttrQuality
 
+from protocols.live import Sample
+
 _LIMITS = (
     ("get_max_alarm", operator.ge, AttrQuality.ATTR_ALARM, "at or above its alarm limit"),
     ("get_min_alarm", operator.le, AttrQuality.ATTR_ALARM, "at or below its alarm limit"),
@@ -24,8 +26,8 @@ def with_limits(device: Any) -> dict[str, Any]:
     return {attribute.get_name(): attribute for attribute in found}
 
 
-def violation(attribute: Any, value: Any) -> tuple[AttrQuality, str] | None:
-    values = value if isinstance(value, tuple) else (value,)
+def violation(attribute: Any, sample: Sample) -> tuple[AttrQuality, str] | None:
+    values = sample.value if isinstance(sample.value, tuple) else (sample.value,)
     for getter, crosses, quality, text in _LIMITS:
         try:
             limit = getattr(attribute, getter)()

@@ -1,10 +1,11 @@
 """Everything that one Tango class declares, for the core and for our tools."""
 
 import functools
-from collections.abc import Iterable
+from enum import Enum
 from typing import Any
 
-from device_servers.core.declarations import Action, Configured, Exposed
+from device_servers.core.declarations import Configured, Exposed
+from protocols.command import Argument, Command, command_of
 from protocols.driver import Driver
 from protocols.option import Option
 from protocols.parameter import Kind, Parameter
@@ -19,15 +20,19 @@ class Catalog:
         members = sorted(vars(device_class).items(), key=lambda item: id(item[1]) in inherited)
         options = driver_class.declared(Option)
         self.attributes = {name: m for name, m in members if isinstance(m, Exposed)}
-        self.properties: dict[str, Option[Any]] = {
+        self.by_parameter: dict[Parameter[Any], list[Exposed]] = {}
+        for exposed in self.attributes.values():
+            self.by_parameter.setdefault(exposed.parameter, []).append(exposed)
+        self.options: dict[str, Option[Any]] = {
             name: options[m.option_name]
             for name, m in vars(device_class).items()
             if isinstance(m, Configured)
         }
-        self.commands: dict[str, Action] = {
-            name: m.action for name, m in members if isinstance(getattr(m, "action", None), Action)
+        self.properties = {name: each for name, each in self.options.items() if not each.kept}
+        """The options that users set."""
+        self.commands: dict[str, Command] = {
+            name: declared for name, m in members if (declared := command_of(m))
         }
-        self._groups = _group(driver_class.declared(Parameter).values())
 
     @functools.cached_property
     def from_instrument(self) -> list[Exposed]:
@@ -40,11 +45,6 @@ class Catalog:
 
     def of_kind(self, *kinds: Kind) -> list[Exposed]:
         return [each for each in self.attributes.values() if each.parameter.kind in kinds]
-
-    def changed_with(self, parameters: Iterable[Parameter[Any]]) -> list[Exposed]:
-        """The attributes that may change when one of `parameters` does."""
-        related = set().union(*(self._groups[parameter] for parameter in parameters))
-        return [each for each in self.from_instrument if each.parameter in related]
 
     def description(self) -> dict[str, Any]:
         """What Tango's own metadata has no place for."""
@@ -63,16 +63,19 @@ class Catalog:
             },
             "commands": {
                 name: {"doc": each.doc, "acts": each.acts, "confirm": each.confirm}
+                | ({"arguments": list(map(_described, each.arguments))} if each.arguments else {})
                 for name, each in self.commands.items()
             },
         }
 
 
-def _group(parameters: Iterable[Parameter[Any]]) -> dict[Parameter[Any], set[Parameter[Any]]]:
-    """Join parameters that share a register or follow one another, however indirectly."""
-    groups = {parameter: {parameter} for parameter in parameters}
-    for parameter in list(groups):
-        siblings = [p for p in groups if p.register.whole == parameter.register.whole]
-        joined = set().union(*(groups[other] for other in (*siblings, *parameter.follows)))
-        groups.update(dict.fromkeys(joined, joined))
-    return groups
+def _described(argument: Argument) -> dict[str, Any]:
+    kind = argument.value_type
+    choices = list(kind.__members__) if issubclass(kind, Enum) else []
+    return {
+        "label": argument.label,
+        "type": "str" if choices else kind.__name__,
+        "unit": argument.unit,
+        "limits": argument.limits,
+        "choices": choices,
+    }

@@ -1,47 +1,81 @@
 """How a Tango class declares its attributes, properties and commands."""
 
 import functools
-import math
-import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from enum import Enum
 from typing import Any
 
 import tango
 from tango.server import attribute, command, device_property
 
-from protocols.codec import Codec
-from protocols.command import upper_camel
+from device_servers.core.metadata import (
+    attribute_configuration,
+    command_doc,
+    command_type,
+    display_of,
+    is_text,
+    label_of,
+)
+from protocols.command import Argument, Command, command_of, upper_camel
 from protocols.errors import InvalidValueError
 from protocols.option import Option
 from protocols.parameter import Parameter
 
-_ARRAY_TYPES = {int: tango.DevLong64, float: tango.DevDouble, bool: bool, str: str}
-_ENOUGH_DECIMALS = 15
-"""For any value, because Taurus takes two numbers within 1e-15 for equal."""
+_ARCHIVE_PERIOD_MS = 600_000
+"""A steady main reading is archived this often, which shows that the archive is alive."""
+
+
+def expose(
+    parameter: Parameter[Any] | Callable[..., Any],
+    *,
+    poll_ms: int | None = None,
+    expert: bool | None = None,
+    main: bool | None = None,
+    group: str = "",
+    versus: str = "",
+    confirm: str | None = None,
+    **configuration: Any,
+) -> Any:
+    """A driver's parameter as a Tango attribute, or its `@command` method as a Tango command.
+
+    For an attribute, the named arguments override what the driver declares. `configuration`
+    overrides arguments of `tango.server.attribute` or `tango.server.command`; None removes one.
+    """
+    if isinstance(parameter, Parameter):
+        return Exposed(parameter, poll_ms, expert, main, group, versus, confirm, configuration)
+    if not (declared := command_of(parameter)):
+        raise TypeError(f"{parameter!r} is neither a Parameter nor a method with @command.")
+    method = parameter
+
+    def run(device: Any, *given: Any) -> Any:
+        def call(live: Any) -> Any:
+            return live.call(method, *_spread(declared.arguments, *given))
+
+        return _gathered(declared.returns, device.act(declared.name, call))
+
+    signature = {
+        "dtype_in": command_type(declared.arguments),
+        "doc_in": f"Takes {command_doc(declared.arguments)}." if declared.arguments else "",
+        "dtype_out": command_type(declared.returns),
+        "doc_out": command_doc(declared.returns) if declared.returns else "Nothing",
+    }
+    run.__name__ = declared.name
+    return _tango_command(run, declared, signature | configuration)
 
 
 class Exposed(attribute):  # type: ignore[misc]
-    """An attribute whose type, unit, limits and description come from `parameter`.
-
-    `poll_ms` is the default polling period. The rest is for panels: `main` marks the
-    instrument's main reading, `group` is a heading, `versus` names the attribute against which
-    this spectrum is plotted, and `confirm` is a question to ask before writing.
-    `configuration` overrides arguments of `tango.server.attribute`; None removes one.
-    """
+    """An attribute whose type, unit, limits and description come from `parameter`."""
 
     def __init__(
         self,
         parameter: Parameter[Any],
-        *,
-        poll_ms: int | None = None,
-        expert: bool | None = None,
-        main: bool | None = None,
-        group: str = "",
-        versus: str = "",
-        confirm: str | None = None,
-        **configuration: Any,
+        poll_ms: int | None,
+        expert: bool | None,
+        main: bool | None,
+        group: str,
+        versus: str,
+        confirm: str | None,
+        configuration: dict[str, Any],
     ) -> None:
         self.parameter = parameter
         self.poll_ms = round(1000 * parameter.period) if poll_ms is None else poll_ms
@@ -52,9 +86,10 @@ class Exposed(attribute):  # type: ignore[misc]
         self.confirm = parameter.confirm if confirm is None else confirm
         value_type = parameter.codec.value_type
         self.choices: list[Enum] = list(value_type) if issubclass(value_type, Enum) else []
-        merged = _derive_configuration(parameter, self.choices) | configuration
+        merged = attribute_configuration(parameter, self.choices)
+        merged |= {"archive_period": _ARCHIVE_PERIOD_MS if self.main else None} | configuration
         self.configuration = {key: value for key, value in merged.items() if value is not None}
-        self.display = _derive_display(parameter)
+        self.display = display_of(parameter)
 
         def read(device: Any) -> Any:
             return device.read_exposed(self)
@@ -85,9 +120,6 @@ class Exposed(attribute):  # type: ignore[misc]
         return value.tolist() if hasattr(value, "tolist") else value
 
 
-expose = Exposed
-
-
 class Configured(device_property):  # type: ignore[misc]
     """A device property that sets a driver's option. Made by `configure`."""
 
@@ -99,19 +131,10 @@ class Configured(device_property):  # type: ignore[misc]
 
 def configure(option: Option[Any], doc: str = "") -> Configured:
     """A device property for `option`, or for a subclass's option of the same name."""
+    if option.kept:
+        return Configured(option, doc or f"Kept by the server. {option.doc}.")
     default = "" if option.default in (None, "", ()) else f" Default: {option.default}."
     return Configured(option, doc or f"{option.doc}. Allowed: {option.form.allowed}.{default}")
-
-
-@dataclass(frozen=True)
-class Action:
-    """What `action` knows of a command."""
-
-    doc: str
-    expert: bool
-    acts: bool
-    confirm: str
-    changes: tuple[Parameter[Any], ...] | None
 
 
 def action(
@@ -122,29 +145,23 @@ def action(
     confirm: str = "",
     **signature: Any,
 ) -> Callable[[Callable[..., Any]], Any]:
-    """Make a method a Tango command. Its docstring is the description.
+    """Make a method of the Tango class a command that Tango alone offers.
 
-    `changes` names the parameters to publish anew afterwards; None means all. `acts=False`
-    marks one that only reads, and so works under ReadOnly. A panel asks `confirm` first.
-    `signature` goes to `tango.server.command`: dtype_in, doc_in, dtype_out, doc_out.
+    The named arguments are those of `protocols.command.command`. `signature` goes to
+    `tango.server.command`: dtype_in, doc_in, dtype_out, doc_out.
     """
 
     def decorate(method: Callable[..., Any]) -> Any:
         doc = " ".join((method.__doc__ or "").split())
-        declared = Action(doc, expert, acts, confirm, changes)
+        declared = Command(method.__name__, doc, (), (), changes, acts, expert, confirm)
 
         @functools.wraps(method)
-        def run(device: Any, *arguments: Any) -> Any:
-            plain = [each.tolist() if hasattr(each, "tolist") else each for each in arguments]
-            return device.run_action(method.__name__, declared, lambda: method(device, *plain))
+        def run(device: Any, *given: Any) -> Any:
+            bound = functools.partial(method, device, *map(_plain, given))
+            return device.act(declared.name, lambda live: live.perform(declared, bound))
 
-        arguments = {"dtype_in": None, "dtype_out": None, "doc_out": "Nothing"} | signature
-        # Tango has no description for a command, so clients find it with the argument's.
-        arguments["doc_in"] = f"{doc} {signature.get('doc_in', '')}".strip()
-        level = tango.DispLevel.EXPERT if expert else tango.DispLevel.OPERATOR
-        made = command(run, display_level=level, **arguments)
-        made.action = declared
-        return made
+        defaults = {"dtype_in": None, "dtype_out": None, "doc_out": "Nothing"}
+        return _tango_command(run, declared, defaults | signature)
 
     return decorate
 
@@ -156,71 +173,42 @@ def pair(numbers: list[Any], meaning: str) -> tuple[Any, Any]:
     return numbers[0], numbers[1]
 
 
-def _derive_configuration(parameter: Parameter[Any], choices: list[Enum]) -> dict[str, Any]:
-    codec = parameter.codec
-    found: dict[str, Any] = {"doc": f"{parameter.doc}.", "dtype": codec.value_type}
-    if parameter.unit:
-        found["unit"] = parameter.unit
-    if choices:
-        found |= {"dtype": tango.DevEnum, "enum_labels": [choice.name for choice in choices]}
-    elif codec.max_length:
-        found |= {"dtype": (_ARRAY_TYPES[codec.value_type],), "max_dim_x": codec.max_length}
-    if codec.value_type is int:
-        found |= {"format": "%d", "abs_change": 1, "archive_abs_change": 1}
-    elif codec.value_type is float and codec.resolution:
-        half_step = codec.resolution / 2  # A whole step can fall short in floating point.
-        found |= {"abs_change": half_step, "archive_abs_change": half_step}
-    elif codec.value_type is float:
-        found |= {"rel_change": 0.001, "archive_rel_change": 0.001}
-    if codec.value_type is float:
-        found["format"] = _tango_format(parameter)
-    if isinstance(parameter.limits, tuple):
-        low, high = parameter.limits
-        # Tango's own refusal of a value does not give the range, so the description does.
-        found["doc"] += f" Range: {low:.10g} to {high:.10g}."
-        if parameter.writable:
-            found |= {"min_value": low, "max_value": high}
-    return found
+def _tango_command(run: Callable[..., Any], declared: Command, signature: dict[str, Any]) -> Any:
+    # Tango has no description for a command, so clients find it with the argument's.
+    signature["doc_in"] = f"{declared.doc} {signature.get('doc_in', '')}".strip()
+    level = tango.DispLevel.EXPERT if declared.expert else tango.DispLevel.OPERATOR
+    made = command(run, display_level=level, **signature)
+    made.command = declared
+    return made
 
 
-def _tango_format(parameter: Parameter[Any]) -> str:
-    """A float's format, with enough decimals for Taurus.
-
-    Taurus prints as many fixed decimals as the format's precision, whatever its letter. If that
-    rounds a set value, the field counts as edited, and Apply writes the rounded number.
-    """
-    codec = parameter.codec
-    if parameter.writable:
-        return f"%.{_ENOUGH_DECIMALS}g" if codec.decimals is None else f"%.{codec.decimals}f"
-    if codec.decades:
-        digits, smallest = codec.decades
-        return f"%.{_decimals_to_show(smallest) + digits - 1}g"
-    return _short_format(codec)
-
-
-def _short_format(codec: Codec[Any]) -> str:
-    """Only the digits that mean something to an operator."""
-    if codec.decades:
-        return f"%.{codec.decades.digits - 1}e"
-    return f"%.{_decimals_to_show(codec.resolution)}f" if codec.resolution else "%.6g"
+def _spread(arguments: tuple[Argument, ...], given: Any = None) -> list[Any]:
+    """A command's arguments from the one value that Tango passes."""
+    if len(arguments) < 2:
+        return [_plain(given) for _ in arguments]
+    order = sorted(arguments, key=is_text)
+    is_mixed = is_text(order[0]) != is_text(order[-1])
+    values = [*_plain(given[0]), *given[1]] if is_mixed else _plain(given)
+    if len(values) != len(order):
+        count = "two" if len(order) == 2 else len(order)
+        what = "values" if is_text(order[-1]) else "numbers"
+        raise InvalidValueError(f"Give {count} {what}, {command_doc(order)}, not {len(values)}.")
+    by_argument = dict(zip(order, values, strict=True))
+    return [by_argument[each] for each in arguments]
 
 
-def _decimals_to_show(value: float) -> int:
-    """The decimal place of the value's first digit."""
-    return max(0, math.ceil(-math.log10(value) - 1e-9))
+def _gathered(returns: tuple[Argument, ...], result: Any) -> Any:
+    """A command's result as the one value that Tango passes."""
+    if len(returns) < 2:
+        return _plain(result) if returns else None
+    parts = [
+        [_plain(item) for each, item in zip(returns, result, strict=True) if is_text(each) == texts]
+        for texts in (False, True)
+    ]
+    return parts if all(parts) else parts[0] + parts[1]
 
 
-def _derive_display(parameter: Parameter[Any]) -> dict[str, Any]:
-    """How our own clients show a float, where its Tango format does not say so."""
-    codec = parameter.codec
-    if codec.value_type is not float:
-        return {}
-    short, full = _short_format(codec), _tango_format(parameter)
-    if short == full:
-        return {}
-    return {"format": short, "instead_of": full, "logarithmic": codec.decades is not None}
-
-
-def label_of(name: str) -> str:
-    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z][a-z]*|\d+", name)
-    return " ".join([words[0], *(word if word.isupper() else word.lower() for word in words[1:])])
+def _plain(value: Any) -> Any:
+    if isinstance(value, Enum):
+        return value.name
+    return value.tolist() if hasattr(value, "tolist") else value

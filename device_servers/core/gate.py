@@ -1,15 +1,16 @@
-"""The way into a device for our own threads."""
+"""Who holds a device's monitor. Nobody does while waiting for the instrument.
+
+Tango keeps one value and one set value for each attribute, so the monitor has to stay. But a
+client that waited for the line with it would make every other client, and State, wait too.
+"""
 
 import threading
+import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from typing import Any
 
 import tango
-
-
-class DeviceGoneError(Exception):
-    """The device is being deleted or initialized anew; the thread should end."""
 
 
 class Gate:
@@ -18,31 +19,56 @@ class Gate:
     def __init__(self, device: Any) -> None:
         self._device = device
         self._name = device.get_name()
-        self._passage = threading.RLock()
-        self._opened = False
-        self.closed = threading.Event()
+        self._visitors = 0
+        self._changed = threading.Condition()
+        self._is_exported = self._is_closed = False
+
+    @property
+    def is_exported(self) -> bool:
+        if not self._is_exported:
+            util = tango.Util.instance()
+            self._is_exported = not (
+                util.is_svr_starting() or util.is_device_restarting(self._name)
+            )
+        return self._is_exported
 
     @contextmanager
-    def entered(self) -> Iterator[None]:
-        """Hold the device's monitor. Never do so while holding the line."""
-        self._wait_until_exported()
-        with self._passage:
-            if self.closed.is_set():
-                raise DeviceGoneError
-            with tango.AutoTangoMonitor(self._device):
-                if self.closed.is_set():
-                    raise DeviceGoneError
-                yield
+    def entered(self) -> Iterator[bool]:
+        """Take the monitor. Yields False if the gate has closed: then leave the device alone."""
+        while not (self._is_closed or self.is_exported):
+            time.sleep(0.005)  # Tango tells nobody when a device has been exported.
+        with ExitStack() as stack:
+            stack.enter_context(self._visit())
+            while not self._is_closed:
+                try:
+                    stack.enter_context(tango.AutoTangoMonitor(self._device))
+                    break
+                except tango.DevFailed:  # Somebody has held it for 3 s.
+                    continue
+            yield not self._is_closed
 
-    def close(self) -> None:
-        """Called with the monitor, which a thread in the passage may be waiting for."""
-        self.closed.set()
-        with tango.AutoTangoAllowThreads(self._device), self._passage:
-            pass
+    @contextmanager
+    def left(self) -> Iterator[None]:
+        """For a client's thread: let go of the monitor for a while."""
+        with self._visit(), tango.AutoTangoAllowThreads(self._device):
+            yield
 
-    def _wait_until_exported(self) -> None:
-        while not self._opened and not self.closed.is_set():
-            util = tango.Util.instance()
-            self._opened = not (util.is_svr_starting() or util.is_device_restarting(self._name))
-            if not self._opened:
-                self.closed.wait(0.005)
+    @contextmanager
+    def closing(self) -> Iterator[None]:
+        """Let nobody in from now on. After the block, wait until all who are inside have gone."""
+        self._is_closed = True
+        with tango.AutoTangoAllowThreads(self._device):
+            yield
+            with self._changed:
+                self._changed.wait_for(lambda: not self._visitors)
+
+    @contextmanager
+    def _visit(self) -> Iterator[None]:
+        with self._changed:
+            self._visitors += 1
+        try:
+            yield
+        finally:
+            with self._changed:
+                self._visitors -= 1
+                self._changed.notify_all()

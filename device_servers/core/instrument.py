@@ -2,7 +2,7 @@
 
 import functools
 import json
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
 
@@ -10,25 +10,28 @@ import tango
 from tango import DevState
 from tango.server import Device, attribute, command, device_property
 
-from device_servers.core import polling
+from device_servers.core import polling, properties
 from device_servers.core.catalog import Catalog
-from device_servers.core.declarations import Action, Exposed, configure, expose
+from device_servers.core.declarations import Exposed, configure, expose
 from device_servers.core.failures import as_dev_failed, describe, plain
-from device_servers.core.feed import Feed
-from device_servers.core.properties import store_properties
 from device_servers.core.publisher import Publisher
-from device_servers.core.samples import Sample
 from device_servers.core.session import Session
+from device_servers.core.workarounds import enable_events
 from protocols.driver import Driver
 from protocols.errors import ConfigurationError, InstrumentError, NotConnectedError
-from protocols.parameter import Kind
+from protocols.health import Condition, Health
+from protocols.live import Live, Sample
 
 D = TypeVar("D", bound=Driver)
 T = TypeVar("T")
 
+_DATABASE_SECONDS = 1.0
+_sessions: dict[str, Session] = {}
+"""By device. After DevRestart the old device lives on until its last client has left."""
+
 
 class Instrument(Device, Generic[D]):  # type: ignore[misc]
-    """A subclass names its `driver_class` and declares attributes, properties and commands."""
+    """A subclass names its `driver_class` and lists attributes, properties and commands."""
 
     driver_class: type[D]
 
@@ -50,6 +53,9 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     LineLoad = expose(Driver.line_load)
     Trace = expose(Driver.trace)
 
+    _session: Session | None = None
+    _no_session: InstrumentError = NotConnectedError("The device is being initialized.")
+
     @classmethod
     @functools.cache
     def catalog(cls) -> Catalog:
@@ -57,51 +63,53 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
 
     @property
     def driver(self) -> D:
-        return self._require_session().driver  # type: ignore[return-value]
+        return self._require_session().live.driver  # type: ignore[return-value]
 
     def init_device(self) -> None:
-        self._session: Session | None = None
-        self._publisher = Publisher(self, DevState.UNKNOWN, "Connecting.")
-        self._enable_events()
+        name, util, is_init = self.get_name(), tango.Util.instance(), hasattr(self, "_publisher")
+        while before := _sessions.pop(name, None):
+            before.close()
+        self._publisher, self._session = Publisher(self), None
+        self._answers: dict[str, Sample] = {}
+        self._writes: dict[str, Any] = {}
+        enable_events(self, self.catalog())
         try:  # An exception here would end the whole server.
-            super().init_device()
-            driver = self._make_driver()
+            self._load_properties(is_init)
+            session = Session(self, self._make_driver(), self.catalog(), self._publisher)
         except Exception as error:
-            self._no_session: InstrumentError = ConfigurationError(describe(error))
-            self._publisher = Publisher(self, DevState.FAULT, f"{describe(error)} Then run Init.")
+            self._no_session = ConfigurationError(describe(error))
+            self._publisher.health = Health(Condition.FAULT, f"{describe(error)} Then run Init.")
         else:
-            self._session = Session(self, driver, self.catalog(), self._publisher)
-            self.on_driver_made()
-            self._session.supervisor.start()
-        util = tango.Util.instance()
+            self._session = _sessions[name] = session
+            session.start()
         if util.is_svr_starting():
             with suppress(tango.DevFailed):  # Then the next start applies them.
                 polling.apply_defaults(self, self.catalog(), self.PollingDefaultsApplied or ())
-        elif not util.is_device_restarting(self.get_name()):
-            self._announce_init()
-
-    def on_driver_made(self) -> None:
-        """For a subclass: runs at each Init, before the driver connects."""
+        elif is_init:  # Nothing from before stays with a client: the port may be another.
+            cause = NotConnectedError("Connecting.") if self._session else self._no_session
+            for exposed in self.catalog().from_instrument:
+                self._publisher.publish(exposed, Sample(error=cause, is_news=True))
+            self._publisher.announce()
 
     def server_init_hook(self) -> None:
         if self._session is None:
-            self._publisher.announce()  # Logs the fault, as no supervisor will.
+            self._publisher.announce()  # Logs the fault.
 
     def delete_device(self) -> None:
-        session, self._session = self._session, None
-        self._no_session = NotConnectedError("The device is being initialized.")
+        session, self._session, self._no_session = self._session, None, Instrument._no_session
         if session is not None:
-            session.supervisor.stop()
+            session.close()
+            if _sessions.get(session.name) is session:
+                del _sessions[session.name]
 
     def dev_state(self) -> DevState:
         return self._publisher.current()[0]
 
+    def get_state(self) -> DevState:
+        return self.dev_state()
+
     def dev_status(self) -> str:
         return self._publisher.current()[1]
-
-    def read_attr_hardware(self, attr_list: Any) -> None:
-        if self._session is not None:
-            self._session.begin_reading()
 
     @attribute(  # type: ignore[untyped-decorator]
         dtype=int,
@@ -114,7 +122,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     )
     def PendingReads(self) -> int:
         """Attributes that wait for their turn on the line. Stays above 0 on an overloaded one."""
-        return self._session.supervisor.pending_reads if self._session else 0
+        return self._session.live.pending_reads if self._session else 0
 
     @command(  # type: ignore[untyped-decorator]
         dtype_out=str,
@@ -125,81 +133,71 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     def Describe(self) -> str:
         return json.dumps(self.catalog().description())
 
-    def new_feed(self) -> Feed:
-        """For `on_driver_made`: the way to publish values that come unasked."""
-        session = self._require_session()
-        return Feed(session.driver, self.catalog(), self._publisher, session.supervisor.gate)
+    def read_attr_hardware(self, attr_list: list[int]) -> None:
+        """The one place in a read at which Tango can bear that others use the device."""
+        self._answers = self._sample(self._exposed_at(attr_list))
 
     def read_exposed(self, exposed: Exposed) -> Any:
-        session = self._session
-        sample = session.read(exposed) if session else Sample(error=self._no_session)
+        name = exposed.attr_name
+        sample = self._answers.pop(name, None) or self._sample([exposed])[name]
         return self._publisher.reading(exposed, sample)
 
     def write_exposed(self, exposed: Exposed, value: Any) -> None:
-        def write() -> None:
-            self.driver.write(exposed.parameter, exposed.from_tango(value))
+        """Only notes the value, as any read overwrites the others that came with it."""
+        self._writes[exposed.attr_name] = exposed.from_tango(value)
 
-        self._act(exposed.attr_name, write, self.catalog().changed_with([exposed.parameter]))
+    def write_attr_hardware(self, attr_list: list[int]) -> None:
+        values, self._writes = self._writes, {}
+        failures: list[tango.DevError] = []
+        for exposed in self._exposed_at(attr_list):
+            if (name := exposed.attr_name) in values:
+                write = functools.partial(
+                    Live.write, parameter=exposed.parameter, value=values.pop(name)
+                )
+                try:
+                    self.act(name, write)
+                except tango.DevFailed as error:
+                    failures += error.args
+        if failures:
+            raise tango.DevFailed(*failures)
 
-    def run_action(self, name: str, declared: Action, method: Callable[[], T]) -> T:
-        def run() -> T:
-            if declared.acts:
-                self.driver.require_write_access()
-            return method()
-
-        catalog, changes = self.catalog(), declared.changes
-        changed = catalog.from_instrument if changes is None else catalog.changed_with(changes)
-        return self._act(name, run, changed)
-
-    def _act(self, name: str, action: Callable[[], T], changed: Iterable[Exposed]) -> T:
+    def act(self, name: str, action: Callable[[Live[Any]], T]) -> T:
+        """Run a write or a command on the live instrument, and raise its error as Tango's."""
         try:
-            session = self._require_session()
-            before = dict(session.driver.options)
-            try:
-                return session.act(action, changed)
-            finally:
-                if session.driver.options != before:
-                    self._store_options(before)
+            return self._require_session().act(action)
         except Exception as error:
-            if not isinstance(error, InstrumentError):
-                self._publisher.log_error(error)
+            self._publisher.log_if_unforeseen(error)
             raise as_dev_failed(error, f"{self.get_name()}/{name}") from None
 
-    def _store_options(self, before: dict[str, Any]) -> None:
-        """An action changed the baud rate or address; the next start must know."""
-        now = self.driver.options
-        changed = {
-            name: [str(now[option.name])]
-            for name, option in self.catalog().properties.items()
-            if now[option.name] != before[option.name]
-        }
-        try:
-            store_properties(self.get_name(), changed)
-        except tango.DevFailed as error:
-            wanted = ", ".join(f"{name} = {value[0]}" for name, value in changed.items())
-            raise ConfigurationError(
-                f"The instrument has changed, but the database could not be told. "
-                f"Set {wanted} before the next restart. {describe(error)}"
-            ) from error
+    def _exposed_at(self, indices: list[int]) -> list[Exposed]:
+        attributes, exposed = self.get_device_attr(), self.catalog().attributes
+        names = (attributes.get_attr_by_ind(index).get_name() for index in indices)
+        return [exposed[name] for name in names if name in exposed]
 
-    def _enable_events(self) -> None:
-        """Once only. Switching detection off makes cppTango forget that the last event was an
-        error or INVALID. It then compares the next with a value that it never had, and segfaults.
-        """
-        if self.get_device_attr().get_attr_by_name("State").is_archive_event():
-            return
-        blocks = [
-            e for e in self.catalog().of_kind(Kind.DIAGNOSTIC) if e.parameter.codec.max_length
-        ]
-        for name in ("State", "Status", *self.catalog().attributes):
-            exposed = self.catalog().attributes.get(name)
-            is_block = exposed in blocks
-            self.set_change_event(name, True, bool(exposed) and not is_block)
-            self.set_archive_event(name, True, bool(exposed) and not is_block)
+    def _sample(self, attributes: list[Exposed]) -> dict[str, Sample]:
+        if self._session is None or not attributes:
+            return {each.attr_name: Sample(error=self._no_session) for each in attributes}
+        is_poll = self.get_client_ident() is None
+        return self._session.poll(attributes) if is_poll else self._session.read(attributes)
+
+    def _load_properties(self, is_init: bool) -> None:
+        """What the server has yet to store is newer than what the database says."""
+        name = self.get_name()
+        unstored = properties.unstored(name)
+        may_hang = is_init and tango.Util._UseDb
+        if may_hang and (trouble := properties.database_trouble(name, _DATABASE_SECONDS)):
+            self._publisher.remarks.append(
+                f"Init kept the previous properties, because {properties.database_name()} "
+                f"could not be read. Run Init again when it is back. {trouble}"
+            )
+        else:
+            super().init_device()
+        for key, lines in unstored.items():
+            setattr(self, key, lines)
 
     def _make_driver(self) -> D:
         texts, mistakes = {}, []
-        for name, option in self.catalog().properties.items():
+        for name, option in self.catalog().options.items():
             texts[option.name] = list(getattr(self, name) or ())
             try:
                 option.parse(texts[option.name], f"Property {name}")
@@ -208,14 +206,6 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         if mistakes:
             raise ConfigurationError(plain(" ".join(mistakes)))
         return self.driver_class(name=self.get_name(), **texts)  # type: ignore[arg-type]
-
-    def _announce_init(self) -> None:
-        """Nothing from before an Init stays in a polling buffer: the port may be another."""
-        cause = NotConnectedError("Connecting.") if self._session else self._no_session
-        with suppress(tango.DevFailed):
-            for exposed in filter(self._publisher.is_watched, self.catalog().from_instrument):
-                self._publisher.publish(exposed, Sample(error=cause))
-            self._publisher.announce()
 
     def _require_session(self) -> Session:
         if self._session is None:

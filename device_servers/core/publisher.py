@@ -1,9 +1,5 @@
-"""What clients see of one device: its samples, state, polling buffers and events.
+"""What clients see of one device: values, State, Status and events. It needs the monitor."""
 
-Every method needs the device's monitor.
-"""
-
-import time
 from contextlib import suppress
 from typing import Any
 
@@ -14,102 +10,83 @@ from device_servers.core import alarms
 from device_servers.core.declarations import Exposed
 from device_servers.core.failures import as_dev_failed, describe, plain
 from device_servers.core.log import ThrottledLog
-from device_servers.core.samples import Sample
+from device_servers.core.workarounds import PollingBuffers, show_set_value, state_set
 from protocols.errors import InstrumentError
+from protocols.health import Condition, Health
+from protocols.live import Quality, Sample
 
-_PUSHED = (EventType.CHANGE_EVENT, EventType.ARCHIVE_EVENT)
-_POLL_LANDS_SECONDS = 0.003
-_FAST_POLL_MS = 1000
-_QUIET_STATES = (DevState.ON, DevState.OFF, DevState.RUNNING)
-_STORED_AS_INVALID = {float: float("nan"), int: 0, bool: False, str: ""}
+_QUALITIES = {each: AttrQuality.names[f"ATTR_{each.name}"] for each in Quality}
+_QUIET = (Condition.ON, Condition.OFF, Condition.RUNNING, Condition.ALARM)
+_NOTHING = {float: float("nan"), int: 0, bool: False, str: ""}
 
 
 class Publisher:
-    def __init__(self, device: Any, state: DevState, status: str) -> None:
-        self._device = device
+    def __init__(self, device: Any) -> None:
         self.samples: dict[str, Sample] = {}
         """The latest of each attribute."""
-        self.polled_at = 0.0
-        self.state, self._status = state, status
+        self.health = Health(Condition.UNKNOWN, "Connecting.")
+        self.remarks: list[str] = []
+        """What Status says of the server, after what it says of the instrument."""
+        self.buffers = PollingBuffers(device)
+        self._device = device
         self._announced: tuple[DevState, str] | None = None
         self._log = ThrottledLog()
 
-    def is_watched(self, exposed: Exposed) -> bool:
-        """Whether anyone would see a new value without asking for it."""
-        name = exposed.attr_name
-        return bool(self._device.is_attribute_polled(name)) or any(
-            self._device.is_there_subscriber(name, kind) for kind in _PUSHED
+    def has_subscriber(self, name: str) -> bool:
+        subscribed = self._device.is_there_subscriber
+        return bool(
+            subscribed(name, EventType.CHANGE_EVENT) or subscribed(name, EventType.ARCHIVE_EVENT)
         )
-
-    def keep(self, exposed: Exposed, sample: Sample) -> bool:
-        """Remember a sample. Returns whether Tango took the instrument's value as the set value."""
-        self.samples[exposed.attr_name] = sample
-        if sample.error is not None and not isinstance(sample.error, InstrumentError):
-            self.log_error(sample.error)
-        if exposed.parameter.writable and sample.has_value:
-            attribute = self._device.get_device_attr().get_w_attr_by_name(exposed.attr_name)
-            with suppress(tango.DevFailed):  # It may lie outside the attribute's limits.
-                attribute.set_write_value(exposed.to_tango(sample.set_value))
-                return True
-        return False
 
     def reading(self, exposed: Exposed, sample: Sample) -> tuple[Any, float, AttrQuality]:
         """A sample as a read method returns it. Raises its error."""
+        name, attributes = exposed.attr_name, self._device.get_device_attr()
         if sample.error is not None:
-            raise as_dev_failed(sample.error, self._origin(exposed))
+            raise as_dev_failed(sample.error, f"{self._device.get_name()}/{name}")
         if not sample.has_value:
             codec = exposed.parameter.codec
-            nothing = [] if codec.max_length else _STORED_AS_INVALID.get(codec.value_type, 0)
-            return nothing, sample.time, sample.quality
-        quality = sample.quality
-        if quality == AttrQuality.ATTR_WARNING:  # Tango judges only valid values.
-            quality = self._judged(exposed, sample)
+            nothing = [] if codec.max_length else _NOTHING.get(codec.value_type, 0)
+            return nothing, sample.time, AttrQuality.ATTR_INVALID
+        if exposed.parameter.writable:
+            show_set_value(attributes.get_w_attr_by_name(name), exposed.to_tango(sample.set_value))
+        quality = _QUALITIES[sample.quality]
+        limited = alarms.with_limits(self._device).get(name)
+        if limited and sample.quality is not Quality.CHANGING:
+            quality, _ = alarms.violation(limited, sample) or (quality, "")
         return exposed.to_tango(sample.value), sample.time, quality
 
-    def publish(self, exposed: Exposed, sample: Sample, *, always: bool = True) -> None:
-        """Push a sample. Unless `always`, a fast poll is left to put it in the buffer."""
-        has_set_value = self.keep(exposed, sample)
+    def publish(self, exposed: Exposed, sample: Sample) -> None:
+        """Routine readings of a polled attribute are left to the polling thread."""
         name = exposed.attr_name
+        self.samples[name] = sample
         if sample.error is not None:
-            error = as_dev_failed(sample.error, self._origin(exposed))
-            event: tuple[Any, ...] = (error,)
-            stored = tango.TimedAttrData(error=error)
-        else:
-            value, at, quality = self.reading(exposed, sample)
-            if quality == AttrQuality.ATTR_VALID:
-                quality = self._judged(exposed, sample)
-            event = (value, at, quality)
-            stored = tango.TimedAttrData(value, quality, time_stamp=at)
-            if has_set_value:  # One that Tango refuses here leaves the polling buffers locked.
-                stored.w_value = exposed.to_tango(sample.set_value)
-        # Tango cuts our timestamp to a whole second. A fast poll soon stores the exact one.
-        period = self._device.get_attribute_poll_period(name)
-        if period and (always or not sample.has_value or period > _FAST_POLL_MS):
-            # A poll stores its result after it has let go of the monitor. Ours must come later.
-            if (wait := self.polled_at + _POLL_LANDS_SECONDS - time.monotonic()) > 0:
-                time.sleep(wait)
-            with suppress(tango.DevFailed):  # Polling has not begun, or has just been stopped.
-                self._device.fill_attr_polling_buffer(name, stored)
-        self._push(name, event)
+            self.log_if_unforeseen(sample.error)
+        if sample.is_news or not self._device.get_attribute_poll_period(name):
+            self.buffers.outdate(name)
+            self.push(exposed, sample)
+        if name in alarms.with_limits(self._device):
+            self.announce()
 
-    def show(self, state: DevState, status: str) -> None:
-        """Set the instrument's own state, to which alarm limits may add."""
-        self.state, self._status = state, plain(status)
-        self.announce()
+    def push(self, exposed: Exposed, sample: Sample) -> None:
+        """Tango compares it with the last event, and sends it as the thresholds say."""
+        if self.has_subscriber(exposed.attr_name):
+            try:
+                event: tuple[Any, ...] = self.reading(exposed, sample)
+            except tango.DevFailed as error:
+                event = (error,)
+            self._push(exposed.attr_name, *event)
 
     def current(self) -> tuple[DevState, str]:
-        if self.state not in (*_QUIET_STATES, DevState.ALARM):
-            return self.state, self._status
+        """The instrument's health, to which Tango's alarm limits add."""
+        condition, text = self.health
         crossed = [
             found[1]
             for name, attribute in alarms.with_limits(self._device).items()
-            if (sample := self.samples.get(name)) and sample.has_value
-            if (found := alarms.violation(attribute, sample.value))
+            if condition in _QUIET and (sample := self.samples.get(name)) and sample.has_value
+            if (found := alarms.violation(attribute, sample))
         ]
-        if not crossed:
-            return self.state, self._status
-        state = DevState.ALARM if self.state == DevState.ON else self.state
-        return state, " ".join([*crossed, self._status])
+        name = "ALARM" if crossed and condition is Condition.ON else condition.name
+        return DevState.names[name], plain(" ".join([*crossed, text, *self.remarks]))
 
     def announce(self) -> None:
         """Push State and Status if they have changed."""
@@ -117,31 +94,24 @@ class Publisher:
         before, self._announced = self._announced, now
         if now == before:
             return
-        self._device.set_state(state)
         self._device.set_status(status)
-        # Not put in a polling buffer: the State command cannot read back what is put there.
-        self._push("Status", (status,))
+        self._push("Status", status)
         if before is None or state != before[0]:
-            self._push("State", (state,))
-        if state in (DevState.UNKNOWN, DevState.FAULT, DevState.ALARM):
+            with state_set(self._device, state):
+                self._push("State", state)
+        if state in (DevState.UNKNOWN, DevState.FAULT, DevState.ALARM) or self.remarks:
             self._log.write(self._device.warn_stream, f"{state}: {status}")
         elif state != DevState.MOVING:
             self._log.write(self._device.info_stream, f"{state}: {status}")
 
-    def log_error(self, error: Exception) -> None:
-        self._log.write(self._device.error_stream, describe(error))
+    def log_if_unforeseen(self, error: Exception) -> None:
+        if not isinstance(error, InstrumentError):
+            self._log.write(self._device.error_stream, describe(error))
 
-    def _push(self, name: str, event: tuple[Any, ...]) -> None:
+    def _push(self, name: str, *event: Any) -> None:
         device = self._device
-        if device.is_there_subscriber(name, EventType.CHANGE_EVENT):
-            device.push_change_event(name, *event)
-        if device.is_there_subscriber(name, EventType.ARCHIVE_EVENT):
-            device.push_archive_event(name, *event)
-
-    def _judged(self, exposed: Exposed, sample: Sample) -> AttrQuality:
-        attribute = alarms.with_limits(self._device).get(exposed.attr_name)
-        found = attribute and alarms.violation(attribute, sample.value)
-        return found[0] if found else sample.quality
-
-    def _origin(self, exposed: Exposed) -> str:
-        return f"{self._device.get_name()}/{exposed.attr_name}"
+        with suppress(tango.DevFailed):  # What has happened stands, whatever becomes of an event.
+            if device.is_there_subscriber(name, EventType.CHANGE_EVENT):
+                device.push_change_event(name, *event)
+            if device.is_there_subscriber(name, EventType.ARCHIVE_EVENT):
+                device.push_archive_event(name, *event)

@@ -1,115 +1,137 @@
-"""Clients' reads, writes and commands on one device, from one Init to the next.
+"""Joins one Tango device to its live instrument, from one Init to the next."""
 
-Tango holds the device's monitor during every method here.
-"""
-
+import math
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from typing import Any, TypeVar
 
 import tango
 
+from device_servers.core import alarms, properties
 from device_servers.core.catalog import Catalog
 from device_servers.core.declarations import Exposed
+from device_servers.core.gate import Gate
 from device_servers.core.publisher import Publisher
-from device_servers.core.samples import Sample, held, is_changing, take_sample
-from device_servers.core.supervisor import READ_SECONDS, Supervisor
 from protocols.driver import Driver
-from protocols.errors import BadReplyError, LineBusyError, NoReplyError, OutcomeUnknownError
-from protocols.line import Call, Priority
-from protocols.parameter import Kind
+from protocols.errors import NotConnectedError
+from protocols.health import Health
+from protocols.live import Listener, Live, Sample
+from protocols.option import Option
+from protocols.parameter import Parameter
 
 T = TypeVar("T")
 
-CALL_SECONDS = 2.0
-"""With a poll ahead of it, a call still ends inside the client's 3 s."""
-_FIRST_CONNECTION_SECONDS = 0.7
-_FIRST_POLL_SECONDS = 0.2
-_PASSING_FAULTS = (LineBusyError, NoReplyError, BadReplyError)
+_LONGEST_POLL_SECONDS = 0.5
+_STORE_SECONDS = 0.3
 
 
-class Session:
+class Session(Listener):
+    """The listener's methods take the device's monitor. Tango holds it for all the others."""
+
     def __init__(self, device: Any, driver: Driver, catalog: Catalog, publisher: Publisher):
-        self.driver = driver
-        self.supervisor = Supervisor(device, driver, catalog, publisher)
+        self.live = Live(driver, self)
         self._device = device
+        self.name = device.get_name()
         self._catalog = catalog
         self._publisher = publisher
-        self._reading = Call()
+        self._gate = Gate(device)
+        self._remarks = list(publisher.remarks)
 
-    def begin_reading(self) -> None:
-        """Attributes that are read together share one deadline, and each register's content."""
-        if self._device.get_client_ident() is None:
-            self._reading = Call(CALL_SECONDS, Priority.BACKGROUND, impatient=True)
-        else:
-            self._reading = self._client_call(Priority.READ)
+    def start(self) -> None:
+        self._follow_demand(self._catalog.attributes.values())
+        self.live.start(tango.EnsureOmniThread)
 
-    def read(self, exposed: Exposed) -> Sample:
-        last = self._publisher.samples.get(exposed.attr_name)
-        with self._reading as call:
-            sample = take_sample(self.driver, exposed.parameter, last)
-        if call.impatient:
-            if isinstance(sample.error, _PASSING_FAULTS) and self.driver.link.is_up:
-                sample = self._poll_again(exposed, last)
-            self._publisher.polled_at = time.monotonic()
-        self._publisher.keep(exposed, sample)
-        return sample
+    def close(self) -> None:
+        with self._gate.closing():
+            self.live.close()
+            properties.unstored(self.name, wait=_STORE_SECONDS)
 
-    def act(self, action: Callable[[], T], changed: Iterable[Exposed]) -> T:
-        """Run a write or command, then publish what it changed before the client goes on."""
-        with self._client_call(Priority.ACTION):
-            exchanges = self.driver.link.counters.exchanges
-            self.supervisor.actions += 1
-            try:
-                result = action()
-            except Exception as error:
-                if self.driver.link.counters.exchanges != exchanges:
-                    self._publish_after(changed, error)
-                raise
-            self._publish_after(changed, None)
-            return result
-
-    def _poll_again(self, exposed: Exposed, last: Sample | None) -> Sample:
-        """A poll that waited for the line would hold the monitor, and so hold up clients.
-
-        It repeats a recent sample, with that sample's time, and the supervisor publishes the
-        new one, or the error, as soon as it has had its turn.
-        """
-        period = self._device.get_attribute_poll_period(exposed.attr_name) / 1000
-        self.supervisor.read_soon([exposed], always_push=False)
-        if last is not None and time.time() - last.time < period + READ_SECONDS:
-            return held(self.driver, exposed.parameter, last) or last
-        with Call(self.driver.timeout + _FIRST_POLL_SECONDS):
-            return take_sample(self.driver, exposed.parameter, None)
-
-    def _publish_after(self, changed: Iterable[Exposed], error: Exception | None) -> None:
-        positions = self._catalog.of_kind(Kind.POSITION)
-        moving = [each for each in positions if is_changing(self.driver, each.parameter)]
-        for exposed in dict.fromkeys([*changed, *moving]):
-            last = self._publisher.samples.get(exposed.attr_name)
-            sample = held(self.driver, exposed.parameter, last) if exposed in moving else None
-            if sample is None and not self._needs_reading_back(exposed):
-                continue
-            if sample is None and isinstance(error, OutcomeUnknownError):
-                sample = Sample(error=error)  # The old value may no longer be true.
-            sample = sample or take_sample(self.driver, exposed.parameter, None)
-            with suppress(tango.DevFailed):  # The action has run, whatever becomes of events.
-                self._publisher.publish(exposed, sample)
+    def read(self, attributes: list[Exposed]) -> dict[str, Sample]:
+        asked_at, publisher = time.monotonic(), self._publisher
+        self._follow_demand(attributes)
+        with self._gate.left():
+            samples = self.live.read(*(each.parameter for each in attributes))
+        for exposed, sample in zip(attributes, samples, strict=True):
             if sample.error is not None:
-                self.supervisor.read_soon([exposed])
-        self.supervisor.after_action()
+                # It may be a new subscriber's first read, so the next value must count as news.
+                publisher.push(exposed, sample)
+        return {
+            each.attr_name: publisher.buffers.for_client(each.attr_name, sample, asked_at)
+            for each, sample in zip(attributes, samples, strict=True)
+        }
 
-    def _needs_reading_back(self, exposed: Exposed) -> bool:
-        """Whether an old value could be served, or should be replaced for subscribers."""
-        if self._publisher.is_watched(exposed):
-            return True
-        if self._publisher.samples.pop(exposed.attr_name, None) and self.supervisor.keeps(exposed):
-            self.supervisor.read_soon([exposed])
-        return False
+    def poll(self, attributes: list[Exposed]) -> dict[str, Sample]:
+        """A late poll is an error to Tango, so one that gets no turn repeats the last sample."""
+        began_at, publisher = time.monotonic(), self._publisher
+        names = [each.attr_name for each in attributes]
+        wait = _LONGEST_POLL_SECONDS if self._gate.is_exported else 0.0
+        if all(name in publisher.samples for name in names):
+            wait = min(wait, self._device.get_attribute_poll_period(names[0]) / 1000 * 0.8)
+        for each in attributes:
+            self.live.watch(each.parameter, math.inf)
+        with self._gate.left():
+            self.live.refresh([each.parameter for each in attributes], wait)
+        nothing = Sample(error=NotConnectedError("The value has not been read yet."))
+        found = {name: publisher.samples.get(name, nothing) for name in names}
+        for name, sample in found.items():
+            publisher.buffers.note_poll(name, sample, began_at)
+        return found
 
-    def _client_call(self, priority: Priority) -> Call:
-        call = Call(CALL_SECONDS, priority)
-        if not self.supervisor.has_tried.is_set():
-            self.supervisor.has_tried.wait(_FIRST_CONNECTION_SECONDS)
-        return call
+    def act(self, action: Callable[[Live[Any]], T]) -> T:
+        options = dict(self.live.driver.options)
+        with self._gate.left():
+            try:
+                return action(self.live)
+            finally:
+                if self.live.driver.options != options:  # A restart may follow at once.
+                    properties.unstored(self.name, wait=_STORE_SECONDS)
+
+    def on_sample(self, parameter: Parameter[Any], sample: Sample) -> None:
+        with self._gate.entered() as is_open:
+            for exposed in self._catalog.by_parameter.get(parameter, ()) if is_open else ():
+                self._publisher.publish(exposed, sample)
+
+    def on_health(self, health: Health) -> None:
+        with self._gate.entered() as is_open:
+            if is_open:
+                self._publisher.health = health
+                self._publisher.announce()
+
+    def on_options(self, changed: dict[str, Any]) -> None:
+        texts = {
+            name: Option.as_lines(changed[option.name])
+            for name, option in self._catalog.options.items()
+            if option.name in changed
+        }
+        properties.store_soon(self.name, texts)
+        with self._gate.entered() as is_open:
+            for name, lines in texts.items() if is_open else ():
+                setattr(self._device, name, lines)  # For an Init without the database.
+
+    def on_tick(self) -> None:
+        remarks = list(self._remarks)
+        if unstored := properties.unstored(self.name):
+            lacking = ", ".join(f"{name} = {' '.join(lines)!r}" for name, lines in unstored.items())
+            remarks.append(
+                f"Still to be stored in {properties.database_name()}: {lacking}. "
+                "The server keeps trying; do not stop it until then."
+            )
+        with self._gate.entered() as is_open:
+            if is_open:
+                self._follow_demand(self._catalog.attributes.values())
+                self._publisher.remarks = remarks
+                self._publisher.announce()
+
+    def _follow_demand(self, attributes: Iterable[Exposed]) -> None:
+        """Tango tells nobody of a new subscriber, polling period or limit, so we look."""
+        limited, polled = alarms.with_limits(self._device), self._device.get_polled_attr()
+        polled = {name.lower() for name in list(polled)[::2]}
+        for exposed in attributes:
+            names = [each.attr_name for each in self._catalog.by_parameter[exposed.parameter]]
+            unpolled = [name for name in names if name.lower() not in polled]
+            if any(name in limited or self._publisher.has_subscriber(name) for name in unpolled):
+                self.live.watch(exposed.parameter)
+            elif unpolled != names:
+                self.live.watch(exposed.parameter, math.inf)
+            else:
+                self.live.unwatch(exposed.parameter)

@@ -8,7 +8,7 @@ import tango
 from taurus.external.qt import Qt
 from taurus.qt.qtgui.input import TaurusValueCheckBox, TaurusValueComboBox, TaurusValueLineEdit
 
-from device_servers.core.declarations import label_of
+from device_servers.core.metadata import label_of
 from device_servers.panels.background import Job
 from device_servers.panels.displays import formatted, magnitude
 from device_servers.panels.metadata import Command, Item, Metadata

@@ -3,7 +3,6 @@
 import tango
 
 from device_servers.core import Instrument, action, configure, expose, pair
-from device_servers.thermometer.relay import Relay
 from protocols.thermometer import ThermoMeter
 
 _TEMPERATURES = (
@@ -96,23 +95,10 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
     LineAddress = expose(ThermoMeter.line_address, min_value=None)
     LineBaudRate = expose(ThermoMeter.line_baud_rate)
 
-    _relay: Relay | None = None
-
-    def on_driver_made(self) -> None:
-        self._relay = Relay(self.driver, self.new_feed())
-        self.driver.on_line_temperature = self._relay.take_line_temperature
-
-    def delete_device(self) -> None:
-        super().delete_device()
-        if self._relay:
-            self._relay.close()
-
     @action(changes=(ThermoMeter.head_temperature, ThermoMeter.box_temperature))
     def StartBurst(self) -> None:
         """Stream BurstFields as fast as the line allows. State is RUNNING until StopBurst."""
-        blocks = self.driver.start_burst()
-        if self._relay:
-            self._relay.follow_burst(blocks)
+        self.driver.start_burst()
 
     @action(changes=_TEMPERATURES)
     def StopBurst(self) -> None:

@@ -14,18 +14,21 @@ class Arbiter:
         self._tickets = itertools.count()
         self._waiters: list[tuple[Priority, int, threading.Event]] = []
 
-    def acquire(self, priority: Priority, seconds: float) -> bool:
+    def acquire(
+        self, priority: Priority, seconds: float, wake: threading.Event | None = None
+    ) -> bool:
+        """Setting `wake` ends the wait early."""
         with self._guard:
             if not self._held:
                 self._held = True
                 return True
             if seconds <= 0:
                 return False
-            granted = threading.Event()
-            waiter = (priority, next(self._tickets), granted)
+            wake = wake or threading.Event()
+            waiter = (priority, next(self._tickets), wake)
             bisect.insort(self._waiters, waiter)
         try:
-            granted.wait(min(seconds, threading.TIMEOUT_MAX))
+            wake.wait(min(seconds, threading.TIMEOUT_MAX))
         except BaseException:  # Ctrl-C in a script must not leave the line locked.
             if self._withdraw(waiter):
                 self.release()
@@ -42,6 +45,7 @@ class Arbiter:
     def _withdraw(self, waiter: tuple[Priority, int, threading.Event]) -> bool:
         """Leave the queue, and tell whether the lock was handed over first."""
         with self._guard:
-            if not waiter[2].is_set():
+            is_granted = waiter not in self._waiters
+            if not is_granted:
                 self._waiters.remove(waiter)
-            return waiter[2].is_set()
+            return is_granted

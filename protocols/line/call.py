@@ -27,15 +27,16 @@ class Call:
         seconds: float = math.inf,
         priority: Priority = Priority.READ,
         *,
-        impatient: bool = False,
         has_client: bool = False,
     ) -> None:
         self.deadline = time.monotonic() + seconds
         self.priority = priority
-        self.impatient = impatient
+        self.is_action = priority is Priority.ACTION
         self.has_client = has_client
+        self.has_had_line = False
         self.registers: dict[Hashable, Any] = {}
         self._outer: Call | None = None
+        self._wait: threading.Event | None = None
 
     def __enter__(self) -> Self:
         self._outer, _thread.call = _thread.call, self
@@ -47,6 +48,24 @@ class Call:
     @property
     def remaining(self) -> float:
         return self.deadline - time.monotonic()
+
+    @property
+    def gives_way(self) -> bool:
+        """It has been hurried before it had the line, and so does not wait for it."""
+        return self.priority is Priority.ACTION and not (self.is_action or self.has_had_line)
+
+    def hurry(self) -> None:
+        """From another thread: an action waits for this call, which must give way or go first."""
+        self.priority = Priority.ACTION
+        if self._wait is not None and not self.is_action:
+            self._wait.set()
+
+    def new_wait(self) -> threading.Event:
+        """An event to wait on for the line, which `hurry` sets too."""
+        self._wait = threading.Event()
+        if self.gives_way:
+            self._wait.set()
+        return self._wait
 
 
 class _Thread(threading.local):

@@ -34,8 +34,6 @@ T = TypeVar("T")
 LATE_REPLY_TIMEOUTS = 2.25
 """After a failure nothing is sent until this many timeouts after the failed request."""
 
-_SHORT_WAIT_SECONDS = 0.1
-
 
 class Link:
     """`resync` runs before the first exchange and after each failed one. `on_stray` gets
@@ -59,7 +57,7 @@ class Link:
         self.on_down: Callable[[], None] = lambda: None
         self._resync = resync
         self._on_stray = on_stray
-        self._down_because: Exception | None = NotConnectedError("Not connected yet.")
+        self.down_because: Exception | None = NotConnectedError("Not connected yet.")
         self._connecting_thread: int | None = None
         self._membership = threading.Lock()
         self._was_up = False
@@ -71,7 +69,7 @@ class Link:
 
     @property
     def is_up(self) -> bool:
-        return self._down_because is None
+        return self.down_because is None
 
     @property
     def is_connecting(self) -> bool:
@@ -116,13 +114,13 @@ class Link:
             if line.port is None or self._closed:
                 raise NotConnectedError(f"{line.key} closed while connecting.")
         except Exception as error:
-            self._down_because = error
+            self.down_because = error
             self._note(error)
             self.backoff.failed()
             self.wastes_line_time = isinstance(error, NoReplyError) and self._neighbour_is_up()
             raise
         else:
-            self._down_because = None
+            self.down_because = None
             self.wastes_line_time = False
             self.counters.reconnections += self._was_up
             self._was_up = True
@@ -140,11 +138,11 @@ class Link:
         return self.backoff.remaining(waste)
 
     def mark_down(self, cause: InstrumentError) -> None:
-        self._down_because = cause
+        self.down_because = cause
         self.on_down()
 
     def require_up(self) -> None:
-        cause = self._down_because
+        cause = self.down_because
         if cause is None or (self.is_connecting and not self._closed):
             return
         if isinstance(cause, ConfigurationError | EchoError):
@@ -154,7 +152,7 @@ class Link:
     def close(self) -> None:
         with self._membership:
             self._closed = True
-            self._down_because = NotConnectedError("The driver is closed.")
+            self.down_because = NotConnectedError("The driver is closed.")
             line, self.line = self.line, None
         if line is not None:
             lines.leave(line, self)
@@ -184,7 +182,7 @@ class Link:
                 raise (failure or error) from None
             except (NoReplyError, BadReplyError) as error:
                 failed_tries += 1
-                if max(self._failures, failed_tries) >= self.settings.tries or call.impatient:
+                if max(self._failures, failed_tries) >= self.settings.tries:
                     raise
                 failure = error
 
@@ -266,17 +264,20 @@ class Link:
             if line is None:
                 raise NotConnectedError("The driver is closed.")
             patience = call.remaining - self.settings.timeout
-            if call.impatient:  # On a line of its own, the wait is one exchange.
-                patience = min(patience, 0.0 if self.is_shared else _SHORT_WAIT_SECONDS)
-            too_slow = call.impatient and quiet and not self._in_sync
-            if patience < 0 or too_slow or not line.arbiter.acquire(call.priority, patience):
+            if patience < 0:
                 break
-            now = time.monotonic()
-            wait = max(line.quiet_at, self._quiet_at) - now
+            if not line.arbiter.acquire(call.priority, 0) and not line.arbiter.acquire(
+                call.priority, patience, call.new_wait()
+            ):
+                if call.gives_way:
+                    break
+                continue
+            wait = max(line.quiet_at, self._quiet_at) - time.monotonic()
             if wait <= 0 or not quiet:
+                call.has_had_line = True
                 return line
             line.arbiter.release()
-            if call.impatient or wait > call.remaining - self.settings.timeout:
+            if call.gives_way or wait > call.remaining - self.settings.timeout:
                 break
             time.sleep(min(wait, 0.1))  # In slices, to notice a close.
         raise LineBusyError(

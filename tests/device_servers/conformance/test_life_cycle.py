@@ -105,7 +105,7 @@ def test_default_polling_applies_once(lab, class_name):
 
 
 @every_class
-def test_values_that_we_put_in_a_polling_buffer_read_as_fresh_ones_do(lab, class_name):
+def test_slowly_polled_values_read_as_fresh_ones_do_after_an_outage(lab, class_name):
     def outcome(reading):
         if reading.has_failed:
             return reading.get_err_stack()[0].reason
@@ -123,7 +123,7 @@ def test_values_that_we_put_in_a_polling_buffer_read_as_fresh_ones_do(lab, class
     subject.host.end(Outage.HANG_UP)
     wait_for_state(device, "ON", 20)
     for name in names:
-        device.set_source(tango.DevSource.CACHE)
+        device.set_source(tango.DevSource.CACHE_DEV)
         buffered = outcome(device.read_attributes([name])[0])
         device.set_source(tango.DevSource.DEV)
         assert buffered == outcome(device.read_attributes([name])[0]), name

@@ -1,0 +1,117 @@
+"""Tango's description of an attribute or a command, derived from the driver's declaration."""
+
+import math
+import re
+from collections.abc import Sequence
+from enum import Enum
+from typing import Any
+
+import tango
+
+from protocols.codec import Codec
+from protocols.command import Argument
+from protocols.parameter import Parameter
+
+_ARRAY_TYPES = {int: tango.DevLong64, float: tango.DevDouble, bool: bool, str: str}
+_ENOUGH_DECIMALS = 15
+"""For any value, because Taurus takes two numbers within 1e-15 for equal."""
+
+
+def attribute_configuration(parameter: Parameter[Any], choices: list[Enum]) -> dict[str, Any]:
+    codec = parameter.codec
+    found: dict[str, Any] = {"doc": f"{parameter.doc}.", "dtype": codec.value_type}
+    if parameter.unit:
+        found["unit"] = parameter.unit
+    if choices:
+        found |= {"dtype": tango.DevEnum, "enum_labels": [choice.name for choice in choices]}
+    elif codec.max_length:
+        found |= {"dtype": (_ARRAY_TYPES[codec.value_type],), "max_dim_x": codec.max_length}
+    if codec.value_type is int:
+        found |= {"format": "%d", "abs_change": 1, "archive_abs_change": 1}
+    elif codec.value_type is float and codec.resolution:
+        half_step = codec.resolution / 2  # A whole step can fall short in floating point.
+        found |= {"abs_change": half_step, "archive_abs_change": half_step}
+    elif codec.value_type is float:
+        found |= {"rel_change": 0.001, "archive_rel_change": 0.001}
+    if parameter.noise:
+        found |= {"archive_abs_change": parameter.noise, "archive_rel_change": None}
+    if codec.value_type is float:
+        found["format"] = _tango_format(parameter)
+    if isinstance(parameter.limits, tuple):
+        low, high = parameter.limits
+        # Tango's own refusal of a value does not give the range, so the description does.
+        found["doc"] += f" Range: {low:.10g} to {high:.10g}."
+        if parameter.writable:
+            found |= {"min_value": low, "max_value": high}
+    return found
+
+
+def _tango_format(parameter: Parameter[Any]) -> str:
+    """A float's format, with enough decimals for Taurus.
+
+    Taurus prints as many fixed decimals as the format's precision, whatever its letter. If that
+    rounds a set value, the field counts as edited, and Apply writes the rounded number.
+    """
+    codec = parameter.codec
+    if parameter.writable:
+        return f"%.{_ENOUGH_DECIMALS}g" if codec.decimals is None else f"%.{codec.decimals}f"
+    if codec.decades:
+        digits, smallest = codec.decades
+        return f"%.{_decimals_to_show(smallest) + digits - 1}g"
+    return _short_format(codec)
+
+
+def _short_format(codec: Codec[Any]) -> str:
+    """Only the digits that mean something to an operator."""
+    if codec.decades:
+        return f"%.{codec.decades.digits - 1}e"
+    return f"%.{_decimals_to_show(codec.resolution)}f" if codec.resolution else "%.6g"
+
+
+def _decimals_to_show(value: float) -> int:
+    """The decimal place of the value's first digit."""
+    return max(0, math.ceil(-math.log10(value) - 1e-9))
+
+
+def display_of(parameter: Parameter[Any]) -> dict[str, Any]:
+    """How our own clients show a float, where its Tango format does not say so."""
+    codec = parameter.codec
+    if codec.value_type is not float:
+        return {}
+    short, full = _short_format(codec), _tango_format(parameter)
+    if short == full:
+        return {}
+    return {"format": short, "instead_of": full, "logarithmic": codec.decades is not None}
+
+
+def label_of(name: str) -> str:
+    words = re.findall(r"[A-Z]+(?![a-z])|[A-Z][a-z]*|\d+", name)
+    return " ".join([words[0], *(word if word.isupper() else word.lower() for word in words[1:])])
+
+
+def command_type(items: Sequence[Argument]) -> Any:
+    """Tango passes one value each way, so several go in one array: numbers first, then texts."""
+    types = {str if is_text(each) else each.value_type for each in items}
+    if not items:
+        return None
+    if len(types) > 1 and str in types:
+        return tango.DevVarDoubleStringArray
+    item_type = types.pop() if len(types) == 1 else float
+    return (item_type,) if len(items) > 1 or items[0].max_length else item_type
+
+
+def is_text(item: Argument) -> bool:
+    return issubclass(item.value_type, str | Enum)
+
+
+def command_doc(items: Sequence[Argument]) -> str:
+    def describe(item: Argument) -> str:
+        if issubclass(item.value_type, Enum):
+            return f"{item.label} ({' or '.join(item.value_type.__members__)})"
+        span = " from {:.10g} to {:.10g}".format(*item.limits) if item.limits else ""
+        return f"{item.label}{span}{f' in {item.unit}' if item.unit else ''}"
+
+    if command_type(items) == tango.DevVarDoubleStringArray:
+        parts = [[each for each in items if is_text(each) == texts] for texts in (False, True)]
+        return " and ".join(f"[{', '.join(map(describe, part))}]" for part in parts)
+    return f"[{', '.join(map(describe, items))}]" if len(items) > 1 else describe(items[0])

@@ -1,0 +1,121 @@
+"""What cppTango's events and polling buffer force on us. Everything here needs the monitor."""
+
+import re
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, NamedTuple
+
+import tango
+
+from device_servers.core.catalog import Catalog
+from protocols.live import Sample
+
+_NO_DATA = "API_NoDataYet"
+_LANDING_SECONDS = 0.25
+"""The longest that we wait for the polling thread to store a result."""
+_OVERLAP_SECONDS = 0.02
+"""How long before it reaches us a client may have looked into the polling buffer."""
+
+
+def enable_events(device: Any, catalog: Catalog) -> None:
+    """Once for each device, and never again.
+
+    Switching detection off makes cppTango forget that the last event was an error or INVALID.
+    It then compares the next event with a value that it never stored, and segfaults.
+    """
+    if device.get_device_attr().get_attr_by_name("State").is_archive_event():
+        return
+    thresholds = {name: not each.parameter.streamed for name, each in catalog.attributes.items()}
+    for name, detect in (thresholds | {"State": False, "Status": False}).items():
+        device.set_change_event(name, True, detect)
+        device.set_archive_event(name, True, detect)
+
+
+@contextmanager
+def state_set(device: Any, state: tango.DevState) -> Iterator[None]:
+    """Tango takes a State event's value from `set_state`, so push one inside this block.
+
+    While that says ON or ALARM, each read of State also asks for every attribute with a limit.
+    """
+    device.set_state(state)
+    try:
+        yield
+    finally:
+        device.set_state(tango.DevState.UNKNOWN)
+
+
+def show_set_value(attribute: Any, value: Any) -> None:
+    """Tango refuses a set value beyond `min_value` or `max_value`, and would then show 0."""
+    for getter, nearest in ((None, None), ("get_min_value", max), ("get_max_value", min)):
+        with suppress(tango.DevFailed):  # Refused, or no such limit is set.
+            if getter and nearest:
+                limit = getattr(attribute, getter)()
+                is_list = isinstance(value, list)
+                value = [nearest(v, limit) for v in value] if is_list else nearest(value, limit)
+            attribute.set_write_value(value)
+            return
+
+
+class _Poll(NamedTuple):
+    sample: Sample
+    began_at: float
+    ended_at: float
+
+
+class PollingBuffers:
+    """Keeps default clients from getting an outdated value out of a polling buffer.
+
+    A value that we put there loses its fraction of a second. So we put in the one error that
+    sends those clients to the read method instead, until the next poll.
+    """
+
+    def __init__(self, device: Any) -> None:
+        self._device = device
+        self._outdated: set[str] = set()
+        self._last_polls: dict[str, _Poll] = {}
+        self._first_polls: dict[str, _Poll] = {}
+        """Of each attribute, the first poll since its buffer was outdated."""
+
+    def note_poll(self, name: str, sample: Sample, began_at: float) -> None:
+        self._last_polls[name] = poll = _Poll(sample, began_at, time.monotonic())
+        if name in self._outdated:
+            self._outdated.remove(name)
+            self._first_polls[name] = poll
+
+    def for_client(self, name: str, sample: Sample, asked_at: float) -> Sample:
+        """A client that passed the outdated buffer gets nothing newer than it will find there."""
+        poll = self._first_polls.get(name)
+        overlaps = poll and poll.ended_at > asked_at - _OVERLAP_SECONDS
+        return poll.sample if poll and overlaps and poll.sample.error is None else sample
+
+    def outdate(self, name: str) -> None:
+        """Call it before pushing a newer sample than the last poll's."""
+        self._first_polls.pop(name, None)
+        if name in self._outdated or not (period := self._device.get_attribute_poll_period(name)):
+            return
+        error = tango.DevError()
+        error.reason, error.origin = _NO_DATA, f"{self._device.get_name()}/{name}"
+        error.desc = "The value has changed since the last poll. Read it from the device."
+        with suppress(tango.DevFailed):  # Polling has not begun, or has just been stopped.
+            if poll := self._last_polls.pop(name, None):
+                self._await_landing(name, poll, period / 1000)
+            entry = tango.TimedAttrData(error=tango.DevFailed(error))
+            self._device.fill_attr_polling_buffer(name, entry)
+            self._outdated.add(name)
+
+    def _await_landing(self, name: str, poll: _Poll, period: float) -> None:
+        """The polling thread sends its event and stores its result after it has left the monitor.
+
+        Both would then follow ours. Only the polling status shows that it has finished.
+        """
+        admin, title = tango.Util.instance().get_dserver_device(), f"name = {name}\n".lower()
+        while time.monotonic() < poll.ended_at + _LANDING_SECONDS:
+            statuses = admin.dev_poll_status(self._device.get_name())
+            status = next((each for each in statuses if title in each.lower()), "")
+            age = re.search(r"not updated since (?:(\d+) S and )?(\d+) mS", status)
+            if age and _NO_DATA not in status:
+                polled_at = time.monotonic() - int(age[1] or 0) - int(age[2]) / 1000
+                if polled_at > poll.began_at - period / 2:
+                    return
+            time.sleep(0)  # Lets it run.

@@ -1,0 +1,356 @@
+"""The object between a driver and any front end."""
+
+import math
+import threading
+import time
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from typing import Any, Generic, Protocol, Self, TypeVar
+
+from protocols.command import Command, command_of
+from protocols.driver import Driver, StillLoadingError
+from protocols.errors import (
+    BusyError,
+    ConfigurationError,
+    InstrumentError,
+    InvalidValueError,
+    LineBusyError,
+    LinkError,
+)
+from protocols.health import Condition, Health
+from protocols.line import Call, Priority
+from protocols.live.journal import Journal, Listener
+from protocols.live.sampler import Sampler
+from protocols.live.samples import Sample
+from protocols.live.schedule import Schedule
+from protocols.live.turns import Turns
+from protocols.live.work import Work
+from protocols.parameter import Kind, Parameter
+
+D = TypeVar("D", bound=Driver)
+T = TypeVar("T")
+
+CALL_SECONDS = 2.0
+"""The longest that a client's call takes, which is well inside Tango's 3 s."""
+_BACKGROUND_SECONDS = 8.0
+_FIRST_CONNECTION_SECONDS = 0.7
+_BLIND_SECONDS = 5.0
+_PAUSE_AFTER_ERROR = 0.1
+_JOIN_SECONDS = 0.3
+
+
+class Clock(Protocol):
+    """As the module `time`."""
+
+    def monotonic(self) -> float: ...
+
+    def time(self) -> float: ...
+
+
+class Live(Generic[D]):
+    """Connects, follows health and moves, samples values, and tells listeners in one order.
+
+    It owns the driver from now on. Every method is safe to call from any thread, and one that
+    reads or acts returns only once the listeners have heard of its result.
+    """
+
+    def __init__(self, driver: D, *listeners: Listener, clock: Clock = time) -> None:
+        self.driver = driver
+        self.health = Health(Condition.UNKNOWN, "Connecting.")
+        self._clock = clock
+        self._journal = Journal(listeners, clock.time)
+        self._schedule = Schedule()
+        self._turns = Turns(driver.timeout)
+        self._sampler = Sampler(driver, self._journal, self._schedule, self._turns, clock.monotonic)
+        self._options = dict(driver.options)
+        self._work: Work | None = None
+        self._was_up = self._has_news = self._is_closed = False
+        self._blind_because = ""
+        self._check_due = self._checked_at = self._tick_due = self._worked_at = clock.monotonic()
+        self._has_tried = threading.Event()
+        self._wake = threading.Event()
+        self._thread: threading.Thread | None = None
+        driver.auto_connect = False
+        driver.on_news = driver.link.on_down = self._note_news
+
+    def __enter__(self) -> Self:
+        self.start()
+        return self
+
+    def __exit__(self, *_: object) -> None:
+        self.close()
+
+    def start(self, within: Callable[[], AbstractContextManager[Any]] = nullcontext) -> None:
+        """Run `step` in a thread, inside the context that `within` makes."""
+
+        def run() -> None:
+            with within():
+                while not self._is_closed:
+                    self._wake.clear()
+                    if (pause := self.step()) > 0:
+                        self._wake.wait(pause)
+
+        with suppress(LinkError):  # Now, so that a conflict shows before anything is read.
+            self.driver.link.join_line()
+        self._thread = threading.Thread(target=run, name=self.driver.link.settings.name)
+        self._thread.daemon = True
+        self._thread.start()
+
+    def close(self) -> None:
+        """Let a running action end, then free the port."""
+        self._is_closed = True
+        self._wake.set()
+        if (holder := self._turns.holder) and holder.is_action:
+            with suppress(LineBusyError), self._turns.take(Call(CALL_SECONDS), first=True):
+                pass
+        self.driver.close()
+        if self._thread and self._thread is not threading.current_thread():
+            self._thread.join(_JOIN_SECONDS)  # It may be stuck in an attempt to connect.
+
+    @property
+    def pending_reads(self) -> int:
+        return len(self._schedule.requested)
+
+    def watch(self, parameter: Parameter[Any], period: float | None = None) -> None:
+        """Sample a value every `period` seconds, and whenever an action or health changes it.
+
+        With no period it is sampled in the line's spare time, and with `math.inf` only on changes.
+        """
+        if period is not None and not period > 0:
+            raise InvalidValueError(f"The period must be above 0 s, not {period}.")
+        if not parameter.streamed and self._schedule.periods.get(parameter, 0) != period:
+            self._schedule.watch(parameter, period, self._clock.monotonic())
+            self._wake.set()
+
+    def unwatch(self, parameter: Parameter[Any]) -> None:
+        self._schedule.unwatch(parameter)
+
+    def refresh(self, parameters: Iterable[Parameter[Any]], wait: float = 0.0) -> bool:
+        """Have values read in the background. Returns whether that was done within `wait` s."""
+        ends_at = time.monotonic() + wait
+        requests = self._schedule.request(parameters, self._clock.monotonic())
+        self._wake.set()
+        return all(each.wait(ends_at - time.monotonic()) for each in requests)
+
+    def read(self, *parameters: Parameter[Any]) -> list[Sample]:
+        """A fresh sample of each. One that fails holds its error; nothing is raised."""
+        ends_at, asked_in = self._admit(), self._turns.count
+        found: dict[Parameter[Any], Sample] = {}
+        for batch in self._sampler.batches(parameters):
+            while batch[0] not in found:
+                call = Call(ends_at - time.monotonic(), has_client=True)
+                is_local = batch[0].kind is Kind.DIAGNOSTIC and not batch[0].streamed
+                try:
+                    with nullcontext() if is_local else self._turns.take(call):
+                        found |= {each: self._sampler.shared(each, asked_in) for each in batch}
+                except (LineBusyError, StillLoadingError) as error:
+                    if not self._can_try_again(call, error):
+                        found |= dict.fromkeys(batch, Sample(error=error, time=self._journal.now()))
+        self._journal.tell()
+        if self._find_health() != self.health:
+            self._note_news()
+        return [found[each] for each in parameters]
+
+    def write(self, parameter: Parameter[T], value: T) -> None:
+        """Returns once the instrument has taken the value. A move has then only begun."""
+        self._act(lambda: self.driver.write(parameter, value), (parameter,))
+
+    def call(self, method: Callable[..., T], *arguments: Any) -> T:
+        """Run a driver's command, as in `live.call(Comet.move_steps, 10)`.
+
+        Long work that outlasts the call goes on, and health tells how it ends.
+        """
+        declared = command_of(method) or Command(method.__name__, "", changes=None)
+        bound = getattr(self.driver, method.__name__)
+        if not hasattr(bound, "steps"):
+            return self.perform(declared, lambda: bound(*arguments))  # type: ignore[no-any-return]
+
+        def begin() -> Work:
+            self._work = Work(declared.name, bound.steps(self.driver, *arguments))
+            return self._work
+
+        ends_at = time.monotonic() + CALL_SECONDS
+        work = self.perform(declared, begin)
+        if not work.has_ended:
+            work.told.wait(ends_at - time.monotonic())
+        if work.error:
+            raise work.error
+        return None  # type: ignore[return-value]
+
+    def perform(self, declared: Command, action: Callable[[], T]) -> T:
+        """Run any function that uses the driver as the command `declared`."""
+        if declared.acts:
+            self.driver.require_write_access()
+        return self._act(action, declared.changes, acts=declared.acts)
+
+    def step(self) -> float:
+        """Do the most urgent piece of background work. Returns the seconds until the next."""
+        now, link = self._clock.monotonic(), self.driver.link
+        read_due, parameters = self._schedule.due(now)
+        jobs: list[tuple[float, Callable[[], None]]] = [
+            (-math.inf if self._has_news else math.inf, self._pass_on_news),
+            (self._tick_due, self._tick),
+            (read_due, lambda: self._read_in_background(parameters)),
+        ]
+        if self._work and not self._work.has_ended:  # An outage ends it before we connect again.
+            jobs.append((self._worked_at if link.is_up else -math.inf, self._advance_work))
+        if link.is_up:
+            jobs.append((self._check_due, self._check))
+        elif self._has_tried.is_set():
+            jobs.append((now + link.seconds_until_retry(), self._connect))
+        else:
+            jobs.append((-math.inf, self._connect))
+        due, job = min(jobs, key=lambda each: each[0])
+        if due > now:
+            return due - now
+        with suppress(LineBusyError, StillLoadingError):  # It gave way, and is still due.
+            job()
+        return 0.0
+
+    def _act(
+        self, action: Callable[[], T], changes: Iterable[Parameter[Any]] | None, acts: bool = True
+    ) -> T:
+        ends_at, counters = self._admit(), self.driver.link.counters
+        while True:
+            call = Call(ends_at - time.monotonic(), Priority.ACTION, has_client=True)
+            try:
+                with self._turn(call, first=True) as changed:
+                    work, exchanges = self._work, counters.exchanges
+                    if acts and work and not work.has_ended:
+                        raise BusyError(f"{work.name} is running. Wait until it has ended.")
+                    try:
+                        result = action()
+                    except Exception:
+                        if counters.exchanges != exchanges:
+                            changed |= self._sampler.changed_with(changes)
+                        raise
+                    changed |= self._sampler.changed_with(changes)
+                    if acts and self._work is work:
+                        self._work = None  # Its result is no longer the latest news.
+                    return result
+            except StillLoadingError as error:
+                if not self._can_try_again(call, error):
+                    raise
+            finally:
+                self._wake.set()
+
+    def _admit(self) -> float:
+        """A client's deadline. Just after the start, it may wait for the first connection."""
+        ends_at = time.monotonic() + CALL_SECONDS
+        if not self._has_tried.is_set():
+            self._has_tried.wait(_FIRST_CONNECTION_SECONDS)
+        return ends_at
+
+    def _can_try_again(self, call: Call, error: InstrumentError) -> bool:
+        if isinstance(error, StillLoadingError):
+            missing = self._sampler.missing(Kind.IDENTITY)
+            return bool(missing) and self.refresh(missing, call.remaining - self.driver.timeout)
+        return call.gives_way and call.remaining > self.driver.timeout
+
+    @contextmanager
+    def _turn(self, call: Call, *, first: bool = False) -> Iterator[set[Parameter[Any]]]:
+        """A turn that ends by publishing what it has changed. Add such values to the set."""
+        try:
+            with self._turns.take(call, first=first):
+                changed: set[Parameter[Any]] = set()
+                try:
+                    yield changed
+                finally:
+                    self._settle(changed)
+        finally:
+            self._journal.tell()
+
+    def _settle(self, changed: set[Parameter[Any]]) -> None:
+        """Values first, then the health that goes with them, then what has to be stored."""
+        self._sampler.take_unasked()
+        before = self.health
+        while True:
+            health, is_up = self._find_health(), self.driver.link.is_up
+            if is_up != self._was_up or (health.condition is not before.condition and not is_up):
+                changed |= self._sampler.changed_with(None)
+            elif health.condition is not before.condition:
+                changed |= self._sampler.changed_between(before.condition, health.condition)
+            before, self._was_up = health, is_up
+            if not changed:
+                break
+            self._sampler.renew(changed)
+            changed = set()
+        if health != self.health:
+            self.health = health
+            self._journal.note(lambda listener: listener.on_health(health))
+        if (options := dict(self.driver.options)) != self._options:
+            new = {key: value for key, value in options.items() if value != self._options[key]}
+            self._options = options
+            self._journal.note(lambda listener: listener.on_options(new))
+        self._check_due = min(self._check_due, self._clock.monotonic() + self.driver.check_period)
+
+    def _find_health(self) -> Health:
+        if (cause := self.driver.link.down_because) is not None:
+            if not self._has_tried.is_set():
+                return self.health
+            is_mistake = isinstance(cause, ConfigurationError)
+            return Health(Condition.FAULT if is_mistake else Condition.UNKNOWN, str(cause))
+        if cause_of_blindness := self._blind_because:
+            text = f"The instrument's state cannot be read. {cause_of_blindness}"
+            return Health(Condition.FAULT, text)
+        return self._work.added_to(self.driver.health) if self._work else self.driver.health
+
+    def _note_news(self) -> None:
+        self._has_news = True
+        self._wake.set()
+
+    def _pass_on_news(self) -> None:
+        with self._turn(Call(_BACKGROUND_SECONDS, Priority.BACKGROUND), first=True):
+            self._has_news = False
+
+    def _tick(self) -> None:
+        self._tick_due = self._clock.monotonic() + 1.0
+        self._journal.note(lambda listener: listener.on_tick())
+        self._journal.tell()
+
+    def _connect(self) -> None:
+        """It takes no turn, so that clients get their error at once meanwhile."""
+        if self._was_up:  # No outage passes untold.
+            self._pass_on_news()
+        with suppress(Exception), Call(_BACKGROUND_SECONDS, Priority.BACKGROUND):
+            self.driver.connect()  # The link keeps the cause of a failure.
+        self._has_tried.set()
+        self._blind_because, self._checked_at = "", self._clock.monotonic()
+        self._check_due = -math.inf
+        self._has_news = not self.driver.link.is_up
+
+    def _check(self) -> None:
+        call = Call(_BACKGROUND_SECONDS, Priority.BACKGROUND)
+        with self._turn(call, first=True):
+            try:
+                self.driver.check()
+            except Exception as error:
+                if call.gives_way:
+                    raise
+                # A link can stay up though no check succeeds. The last health must not stand then.
+                has_lasted = self._clock.monotonic() - self._checked_at >= _BLIND_SECONDS
+                if has_lasted or not isinstance(error, LinkError):
+                    is_ours = isinstance(error, InstrumentError)
+                    self._blind_because = str(error) if is_ours else f"Please report {error!r}."
+                self._check_due = self._clock.monotonic() + _PAUSE_AFTER_ERROR
+            else:
+                self._blind_because, self._checked_at = "", self._clock.monotonic()
+                self._check_due = self._checked_at + self.driver.check_period
+
+    def _read_in_background(self, due: list[Parameter[Any]]) -> None:
+        requests: list[threading.Event] = []
+        try:
+            with self._turn(Call(_BACKGROUND_SECONDS / 2, Priority.BACKGROUND)):
+                for parameter in next(self._sampler.batches(due)):
+                    requests += self._sampler.read_as_planned(parameter)
+        finally:
+            for request in requests:
+                request.set()
+
+    def _advance_work(self) -> None:
+        if work := self._work:
+            with self._turn(Call(_BACKGROUND_SECONDS, Priority.ACTION)):
+                work.advance()
+            self._worked_at = self._clock.monotonic()
+            if work.has_ended:
+                work.told.set()
