@@ -6,7 +6,6 @@ from device_servers.core import Instrument, action, configure, expose, pair
 from protocols.comet import Comet
 
 
-
 class CometCapacitor(Instrument[Comet]):
     """COMET motorized vacuum capacitor."""
 

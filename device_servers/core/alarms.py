@@ -4,12 +4,15 @@ Tango's own State() would read the instrument, and it does not judge values that
 """
 
 import operator
+from contextlib import suppress
 from typing import Any
 
+import numpy
 import tango
 from tango import AttrQuality
 
-from protocols.live import Sample
+from device_servers.core.workarounds import nearest_allowed
+from protocols.live import Quality, Sample
 
 _LIMITS = (
     ("get_max_alarm", operator.ge, AttrQuality.ATTR_ALARM, "at or above its alarm limit"),
@@ -22,7 +25,13 @@ _LIMITS = (
 def with_limits(device: Any) -> dict[str, Any]:
     """The device's attributes on which an operator has set limits, by name."""
     attributes = device.get_device_attr()
-    found = (attributes.get_attr_by_ind(index) for index in attributes.get_alarm_list())
+    found = [attributes.get_attr_by_ind(index) for index in attributes.get_alarm_list()]
+    found = [
+        each
+        if each.get_writable() == tango.READ
+        else attributes.get_w_attr_by_name(each.get_name())
+        for each in found
+    ]
     return {attribute.get_name(): attribute for attribute in found}
 
 
@@ -35,4 +44,20 @@ def violation(attribute: Any, sample: Sample) -> tuple[AttrQuality, str] | None:
             continue
         if any(crosses(each, limit) for each in values):
             return quality, f"{attribute.get_name()} is {text} of {limit:g}."
+    return _delta_violation(attribute, sample)
+
+
+def _delta_violation(attribute: Any, sample: Sample) -> tuple[AttrQuality, str] | None:
+    """`delta_t` plays no part: a value that has yet to reach its set value is CHANGING."""
+    name = attribute.get_name()
+    if not isinstance(attribute, tango.WAttribute) or sample.quality is Quality.CHANGING:
+        return None
+    set_value = nearest_allowed(attribute, sample.set_value)
+    distance = numpy.abs(numpy.subtract(set_value, sample.value)).max(initial=0)
+    with suppress(ValueError):  # It is not set.
+        if distance and distance >= (delta := float(attribute.get_properties().delta_val)):
+            return (
+                AttrQuality.ATTR_ALARM,
+                f"{name} differs from its set value by {delta:g} or more.",
+            )
     return None

@@ -45,16 +45,22 @@ def state_set(device: Any, state: tango.DevState) -> Iterator[None]:
         device.set_state(tango.DevState.UNKNOWN)
 
 
-def show_set_value(attribute: Any, value: Any) -> None:
+def nearest_allowed(attribute: Any, value: Any) -> Any:
     """Tango refuses a set value beyond `min_value` or `max_value`, and would then show 0."""
-    for getter, nearest in ((None, None), ("get_min_value", max), ("get_max_value", min)):
-        with suppress(tango.DevFailed):  # Refused, or no such limit is set.
-            if getter and nearest:
-                limit = getattr(attribute, getter)()
-                is_list = isinstance(value, list)
-                value = [nearest(v, limit) for v in value] if is_list else nearest(value, limit)
-            attribute.set_write_value(value)
-            return
+    for get_limit, nearest in ((attribute.get_min_value, max), (attribute.get_max_value, min)):
+        with suppress(tango.DevFailed):  # It is not set.
+            limit = get_limit()
+            is_series = isinstance(value, list | tuple)
+            value = [nearest(each, limit) for each in value] if is_series else nearest(value, limit)
+    return value
+
+
+def show_set_value(attribute: Any, value: Any) -> None:
+    try:
+        attribute.set_write_value(value)
+    except tango.DevFailed:
+        with suppress(tango.DevFailed):  # The value is still worth showing.
+            attribute.set_write_value(nearest_allowed(attribute, value))
 
 
 class _Poll(NamedTuple):

@@ -1,4 +1,5 @@
 import pytest
+import tango
 from tango import AttrQuality, DevState
 
 from protocols.hitachi.simulator import HitachiSimulator
@@ -81,11 +82,13 @@ def test_views_of_one_item_follow_each_other_and_share_a_read(rig):
         camera.ShutterPreset = preset
         assert camera.read_attribute("ExposureTime").quality == AttrQuality.ATTR_INVALID
 
-    camera.stop_poll_attribute("Gain")
-    fresh(camera, "Gain")
+    camera.poll_attribute("Gain", 60_000)
+    camera.set_source(tango.DevSource.DEV)
+    camera.read_attribute("Gain")
     reads = requests["read gain"]
     assert [each.value for each in camera.read_attributes(["Gain", "GainRaw"])] == [4.04, 101]
     assert requests["read gain"] == reads + 1
+    camera.set_source(tango.DevSource.CACHE_DEV)
     with fails_with("OUT_OF_RANGE", "from 0 to 18.48 dB"):
         camera.Gain = 18.49
 
