@@ -35,7 +35,7 @@ _AXES = (
         "StepPosition",
         1500,
         "moving",
-        {"move": 8, "completion": 3, "position": 10, "status": 9},
+        {"move": 8, "completion": 3, "step position": 10, "capacitance": 10, "status": 9},
     ),
 )
 

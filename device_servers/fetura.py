@@ -1,6 +1,6 @@
 """Tango class of the Fetura+ zoom lens."""
 
-from device_servers.core import Instrument, action, configure, expose
+from device_servers.core import Instrument, configure, expose
 from protocols.fetura import Fetura
 
 
@@ -31,12 +31,5 @@ class FeturaZoom(Instrument[Fetura]):
     ManufacturingDate = expose(Fetura.manufacturing_date)
     LineBaudRate = expose(Fetura.line_baud_rate)
 
-    @action(confirm="Restart the lens? It will move to its home position.")
-    def Reset(self) -> None:
-        """Restart the lens, which then homes. State is MOVING until it has."""
-        self.driver.reset()
-
-    @action(acts=False, expert=True)
-    def Sync(self) -> None:
-        """Run the manual's sync procedure, as the server does by itself after a fault."""
-        self.driver.synchronize()
+    Reset = expose(Fetura.reset)
+    Sync = expose(Fetura.synchronize)

@@ -86,11 +86,11 @@ class Channel:
             if isinstance(answer, Reply):
                 raise wire.bad_reply("it answers another request")
 
-    def synchronize(self, wire: Wire) -> bool:
-        """Send the sync byte until the lens answers. The first byte gets a whole `Timeout`."""
+    def synchronize(self, wire: Wire, attempts: int = _SYNC_ATTEMPTS) -> bool:
+        """Send the sync byte until the lens answers. Five attempts span a whole `Timeout`."""
         pause = max(_SHORTEST_SYNC_SECONDS, self._link.settings.timeout / (_SYNC_ATTEMPTS - 1))
         call = current_call()
-        for _ in range(_SYNC_ATTEMPTS):
+        for _ in range(attempts):
             wire.ask(frames.SYNC)
             deadline = time.monotonic() + pause
             while (remaining := deadline - time.monotonic()) > 0:

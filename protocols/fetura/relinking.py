@@ -17,7 +17,7 @@ def find_lens(channel: Channel, wire: Wire, configured_rate: int) -> None:
     for rate in frames.BAUD_RATES:
         if rate != configured_rate:
             wire.use_baud_rate(rate)
-            if channel.synchronize(wire):
+            if channel.synchronize(wire, attempts=2):  # Briefly: the lens may just be starting.
                 return
     wire.use_baud_rate(configured_rate)
     raise failure

@@ -93,13 +93,33 @@ def test_a_jam_is_an_alarm_until_reset(lab):
     wait_for_state(zoom, "ALARM")
     assert "move to zoom position 600 failed" in zoom.status()
     assert zoom.read_attribute("ZoomPosition").quality == AttrQuality.ATTR_INVALID
-    zoom.Init()
-    wait_for_state(zoom, "ALARM")
     assert fresh(zoom, "Magnification").quality == AttrQuality.ATTR_INVALID
     zoom.Reset()
     assert zoom.state() == DevState.MOVING
     wait_for_state(zoom, "ON")
     assert zoom.ZoomPosition == 1
+
+
+def test_init_and_a_restart_keep_the_mode_and_a_doubt_that_the_lens_does_not_show(lab):
+    rig = lab.rig("FeturaZoom")
+    zoom = rig.device
+    rig.simulator.jams_at = 30
+    for target in (600, 1):  # The second move makes the lens's two registers agree again.
+        zoom.ZoomPosition = target
+        wait_for_state(zoom, "ALARM")
+    zoom.ZoomMode = "CONTINUOUS"
+    zoom.Init()
+    wait_for_state(zoom, "ALARM")
+    assert zoom.ZoomMode.name == "CONTINUOUS"
+
+    (zoom,) = lab.restart()
+    wait_for_state(zoom, "ALARM")
+    assert zoom.ZoomMode.name == "CONTINUOUS"
+    assert zoom.read_attribute("ZoomPosition").quality == AttrQuality.ATTR_INVALID
+    zoom.ZoomPosition = 20
+    wait_for_state(zoom, "ON")
+    assert zoom.ZoomPosition == 20
+    wait_until(lambda: not zoom.get_property("DoubtedPosition")["DoubtedPosition"])
 
 
 def test_a_move_that_outlasts_the_timeout_says_so(lab):
@@ -164,6 +184,14 @@ def test_a_joystick_move_shows_in_events(lab):
         events.wait_for("ZoomPosition", 950)
     wait_for_state(zoom, "ON")
     assert fresh(zoom, "ZoomPosition").w_value == 950
+
+    with rig.host.operating():
+        rig.simulator.push_joystick(900, hold=True)
+    wait_for_state(zoom, "MOVING")
+    zoom.Joystick = False
+    assert not zoom.Joystick
+    wait_for_state(zoom, "ON")
+    assert (zoom.ZoomPosition, rig.simulator.configuration) == (900, 0x08)
 
 
 def test_a_new_baud_rate_survives_a_restart_of_either_side(lab):
