@@ -33,6 +33,7 @@ def demo_host():
         "docs/troubleshooting.md",
         "docs/instruments/CometCapacitor.md",
         "docs/instruments/FeturaZoom.md",
+        "docs/instruments/ThermoMeterCT.md",
     ],
 )
 def test_examples_run(demo_host, monkeypatch, page):

@@ -166,7 +166,7 @@ class ThermoMeter(Settings, Driver):
         Kind.SETTING,
         group="Burst",
         expert=True,
-        doc=f"What a burst carries, out of {', '.join(BurstField.__members__)}. OBJECT at first",
+        doc=f"What a burst carries, out of {', '.join(BurstField.__members__)}. It starts as OBJECT",
     )
     burst_times = _burst_series(None, "s", "Time since the epoch")
     burst_temperatures = _burst_series(BurstField.OBJECT, "degC", "Object temperature", burst_times)
@@ -228,6 +228,7 @@ class ThermoMeter(Settings, Driver):
         self._channel: Channel = Channel(self.link, self.require_link, self._change_link)
         self._sensor: Sensor = Sensor(self._channel)
         self._outputs: Outputs = Outputs(self._channel)
+        self._told_counts: dict[Parameter[int], int] = {}
         # Through lambdas, because users replace both callbacks.
         self._streams: Streams = Streams(
             self._channel,
@@ -270,8 +271,10 @@ class ThermoMeter(Settings, Driver):
                 yield Unasked(series, tuple(values.tolist()), at)
                 if field in newest:
                     yield Unasked(scalar, newest[field], at)
-            for counter in (ThermoMeter.burst_samples_received, ThermoMeter.burst_samples_lost):
-                yield Unasked(counter, self.read(counter), time.time())
+        for counter in (ThermoMeter.burst_samples_received, ThermoMeter.burst_samples_lost):
+            if (count := self.read(counter)) != self._told_counts.get(counter, 0):
+                self._told_counts[counter] = count
+                yield Unasked(counter, count, time.time())
 
     @command(changes=(head_temperature, box_temperature))
     def start_burst(self) -> Iterator[BurstBlock]:
@@ -295,7 +298,7 @@ class ThermoMeter(Settings, Driver):
         expert=True,
     )
     def read_line_mode(self, count: int) -> tuple[float, ...]:
-        """Read the object temperatures at addresses 1..n in one exchange."""
+        """Read the object temperatures at addresses 1..n in one frame."""
         return self._streams.read_line(count)
 
     @command(acts=False, expert=True)

@@ -243,7 +243,7 @@ class Settings:
         _BOX,
         Cell(0x09, 0x89, size=1),
         choices.DisplayUnit,
-        "Unit of the box's display, and of no more",
+        "Unit of the box's display. Attributes stay in degC",
     )
 
     head_code = Parameter(

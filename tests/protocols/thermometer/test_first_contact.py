@@ -4,7 +4,7 @@ import pytest
 
 from protocols.errors import BadReplyError, NoReplyError, NotSupportedError
 from protocols.health import Condition
-from protocols.simulation import Host, Outage
+from protocols.simulation import Fault, Host, Outage
 from protocols.thermometer import ThermoMeter, unanswered
 from tests.profiles.thermometer import steady
 from tests.support import wait_until
@@ -93,6 +93,12 @@ def test_an_output_whose_level_cannot_be_read_is_still_forced_and_released(diffe
     meter.release_outputs()
     assert (meter.health.condition, unit.forced_outputs) == (Condition.ON, set())
     assert "unknown whether the object output is forced" in meter.health.text
+
+
+def test_a_unit_that_answers_the_filler_still_recovers_from_a_fault(differing):
+    _, host, meter = differing(x00="FF")
+    host.faults.plan(Fault.LOST_REPLY)
+    assert (meter.object_temperature, meter.retries) == (350.0, 1)
 
 
 def test_a_unit_whose_temperature_has_another_length_is_not_connected():
