@@ -166,7 +166,7 @@ class ThermoMeter(Settings, Driver):
         Kind.SETTING,
         group="Burst",
         expert=True,
-        doc=f"What a burst carries, out of {', '.join(BurstField.__members__)}. It starts as OBJECT",
+        doc=f"What a burst carries, out of {', '.join(BurstField.__members__)}. Default: OBJECT",
     )
     burst_times = _burst_series(None, "s", "Time since the epoch")
     burst_temperatures = _burst_series(BurstField.OBJECT, "degC", "Object temperature", burst_times)

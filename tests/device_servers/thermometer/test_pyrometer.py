@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import pytest
@@ -120,7 +121,7 @@ def test_the_polled_temperature_follows_emissivity_at_once(rig, meter):
     assert meter.ObjectTemperature == rig.simulator.object_temperature > 400
     meter.StartEmissivityDetermination([350, meter.ObjectTemperature])
     assert (meter.Emissivity, meter.ObjectTemperature) == (0.97, 350)
-    with fails_with("OUT_OF_RANGE", "true, shown"):
+    with fails_with("OUT_OF_RANGE", "true temperature"):
         meter.StartEmissivityDetermination([350])
 
 
@@ -128,6 +129,29 @@ def test_a_reading_at_the_end_of_the_range_is_a_warning(meter):
     meter.Emissivity = meter.Transmission = 0.1
     reading = meter.read_attribute("ObjectTemperature")
     assert (reading.value, reading.quality) == (975, AttrQuality.ATTR_WARNING)
+
+
+def test_a_flickering_target_is_a_warning_and_noise_is_not_archived(rig, meter, monkeypatch):
+    def play(*temperatures):
+        course = itertools.cycle(temperatures)
+        monkeypatch.setattr(
+            type(rig.simulator), "object_temperature", property(lambda _: next(course))
+        )
+
+    wait_until(lambda: fresh(meter, "ObjectTemperature").value == 350)
+    archived = []
+    subscription = meter.subscribe_event(
+        "ObjectTemperature",
+        tango.EventType.ARCHIVE_EVENT,
+        lambda event: archived.append((event.attr_value.value, event.attr_value.quality)),
+    )
+    play(350.2, 349.8, 350.1)
+    assert {fresh(meter, "ObjectTemperature").value for _ in range(12)} == {350.2, 349.8, 350.1}
+    play(400.0, 500.0)
+    assert fresh(meter, "ObjectTemperature").quality == AttrQuality.ATTR_WARNING
+    wait_until(lambda: archived[-1][1] == AttrQuality.ATTR_WARNING)
+    meter.unsubscribe_event(subscription)
+    assert {value for value, _ in archived} <= {350.0, 400.0, 500.0}
 
 
 def test_peak_and_valley_hold_exclude_each_other_when_polled(meter):

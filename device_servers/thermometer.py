@@ -1,15 +1,9 @@
-"""The attributes and commands of ThermoMeterCT."""
+"""Tango class of the thermoMETER CT and CTL pyrometers."""
 
 import tango
 
-from device_servers.core import Instrument, action, configure, expose, pair
+from device_servers.core import Instrument, configure, expose
 from protocols.thermometer import ThermoMeter
-
-_TEMPERATURES = (
-    ThermoMeter.object_temperature,
-    ThermoMeter.head_temperature,
-    ThermoMeter.box_temperature,
-)
 
 
 class ThermoMeterCT(Instrument[ThermoMeter]):
@@ -95,73 +89,13 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
     LineAddress = expose(ThermoMeter.line_address, min_value=None)
     LineBaudRate = expose(ThermoMeter.line_baud_rate)
 
-    @action(changes=(ThermoMeter.head_temperature, ThermoMeter.box_temperature))
-    def StartBurst(self) -> None:
-        """Stream BurstFields as fast as the line allows. State is RUNNING until StopBurst."""
-        self.driver.start_burst()
-
-    @action(changes=_TEMPERATURES)
-    def StopBurst(self) -> None:
-        """End the burst, or clear the alarm of one that has ended by itself."""
-        self.driver.stop_burst()
-
-    @action(
-        acts=False,
-        expert=True,
-        dtype_in=tango.DevLong,
-        doc_in="Takes n, from 1 to 79.",
-        dtype_out=(float,),
-        doc_out="n temperatures in degC",
-    )
-    def ReadLineMode(self, count: int) -> list[float]:
-        """Read the object temperatures at addresses 1..n in one exchange."""
-        return list(self.driver.read_line_mode(count))
-
-    @action(acts=False, expert=True)
-    def StartLineMode(self) -> None:
-        """Feed ObjectTemperature of every device on this port as fast as the bus allows."""
-        self.driver.start_line_mode()
-
-    @action(
-        changes=(ThermoMeter.head_temperature, ThermoMeter.box_temperature),
-        expert=True,
-        confirm="No device on this port can read or write settings meanwhile. Go on?",
-        dtype_in=(tango.DevLong,),
-        doc_in="Takes [n, cycle time in ms].",
-    )
-    def StartTimedLineMode(self, arguments: list[int]) -> None:
-        """Have this pyrometer's own timer ask addresses 1..n, and feed their devices."""
-        self.driver.start_timed_line_mode(*pair(arguments, "n, cycle time in ms"))
-
-    @action(changes=_TEMPERATURES, acts=False, expert=True)
-    def StopLineMode(self) -> None:
-        """End either continuous line mode, whichever device on this port began it."""
-        self.driver.stop_line_mode()
-
-    @action(
-        changes=(ThermoMeter.forced_object_output, ThermoMeter.forced_ambient_output), expert=True
-    )
-    def ReleaseOutputs(self) -> None:
-        """Let forced outputs follow the temperature again."""
-        self.driver.release_outputs()
-
-    @action(
-        changes=(ThermoMeter.emissivity,),
-        expert=True,
-        confirm="This replaces the emissivity. Go on?",
-        dtype_in=(float,),
-        doc_in="Takes [the target's true temperature, the one shown], in degC.",
-    )
-    def StartEmissivityDetermination(self, arguments: list[float]) -> None:
-        """Have the pyrometer work out the emissivity."""
-        self.driver.start_emissivity_determination(*pair(arguments, "true, shown temperature"))
-
-    @action(changes=(ThermoMeter.emissivity,), expert=True)
-    def StopEmissivityDetermination(self) -> None:
-        """Switch the emissivity determination off."""
-        self.driver.stop_emissivity_determination()
-
-    @action(changes=None, expert=True, confirm="Replace all settings with the factory's?")
-    def LoadFactoryDefaults(self) -> None:
-        """Set every setting to what the factory gave it."""
-        self.driver.load_factory_defaults()
+    StartBurst = expose(ThermoMeter.start_burst)
+    StopBurst = expose(ThermoMeter.stop_burst)
+    ReadLineMode = expose(ThermoMeter.read_line_mode, dtype_in=tango.DevLong)
+    StartLineMode = expose(ThermoMeter.start_line_mode)
+    StartTimedLineMode = expose(ThermoMeter.start_timed_line_mode, dtype_in=(tango.DevLong,))
+    StopLineMode = expose(ThermoMeter.stop_line_mode)
+    ReleaseOutputs = expose(ThermoMeter.release_outputs)
+    StartEmissivityDetermination = expose(ThermoMeter.start_emissivity_determination)
+    StopEmissivityDetermination = expose(ThermoMeter.stop_emissivity_determination)
+    LoadFactoryDefaults = expose(ThermoMeter.load_factory_defaults)
