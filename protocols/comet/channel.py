@@ -72,7 +72,7 @@ class Channel:
         finally:
             self._status.save()
         if isinstance(answer, LinkError):
-            raise self.unreadable.give_up(selector, answer)
+            raise self.unreadable.give_up(selector, answer) from answer
         return answer
 
     def recall(self, selector: Selector, index: bytes = b"") -> bytes:
