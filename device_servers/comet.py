@@ -2,7 +2,7 @@
 
 import tango
 
-from device_servers.core import Instrument, action, configure, expose, pair
+from device_servers.core import Instrument, configure, expose
 from protocols.comet import Comet
 
 
@@ -52,46 +52,11 @@ class CometCapacitor(Instrument[Comet]):
     FirmwareGeneration = expose(Comet.firmware_generation)
     Configuration = expose(Comet.configuration)
 
-    @action(confirm="Run to both end stops, beyond any customer limit? Switch the RF off first.")
-    def Initialize(self) -> None:
-        """Find both end stops, and end at the minimum. Ends any doubt about the position."""
-        self.driver.initialize()
-
-    @action(confirm="Run to the lower end stop, beyond any customer limit?")
-    def InitializeReduced(self) -> None:
-        """Find the end stop at the minimum only. Ends any doubt about the position."""
-        self.driver.initialize_reduced()
-
-    @action(dtype_in=int, doc_in="Takes their number, negative towards the minimum.")
-    def MoveSteps(self, count: int) -> None:
-        """Move by full steps."""
-        self.driver.move_steps(count)
-
-    @action(dtype_in=int, doc_in="Takes their number, negative towards the minimum.", expert=True)
-    def MoveMicroSteps(self, count: int) -> None:
-        """Move by micro-steps."""
-        self.driver.move_micro_steps(count)
-
-    @action(confirm="Move to the lowest capacitance allowed?")
-    def GotoMinimum(self) -> None:
-        """Move to the lower customer limit; before firmware 2.2, to the lower end."""
-        self.driver.goto_minimum()
-
-    @action(confirm="Move to the highest capacitance allowed?")
-    def GotoMaximum(self) -> None:
-        """Move to the upper customer limit; before firmware 2.2, to the upper end."""
-        self.driver.goto_maximum()
-
-    @action(dtype_in=int, doc_in="Takes its index, 0 to 9.")
-    def GotoStoredPosition(self, index: int) -> None:
-        """Move to a stored position."""
-        self.driver.goto_stored_position(index)
-
-    @action(
-        dtype_in=(int,),
-        doc_in="Takes [index from 0 to 9, step position].",
-        changes=(Comet.stored_positions,),
-    )
-    def StoreStepPosition(self, arguments: list[int]) -> None:
-        """Write one stored position. Nothing moves."""
-        self.driver.store_step_position(*pair(arguments, "index, step position"))
+    Initialize = expose(Comet.initialize)
+    InitializeReduced = expose(Comet.initialize_reduced)
+    MoveSteps = expose(Comet.move_steps)
+    MoveMicroSteps = expose(Comet.move_micro_steps)
+    GotoMinimum = expose(Comet.goto_minimum)
+    GotoMaximum = expose(Comet.goto_maximum)
+    GotoStoredPosition = expose(Comet.goto_stored_position)
+    StoreStepPosition = expose(Comet.store_step_position)

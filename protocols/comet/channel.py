@@ -128,7 +128,10 @@ class Channel:
             except (NoReplyError, BadReplyError) as error:
                 if isinstance(error, EchoError):
                     raise
-                if not self.unreadable.note_failure(selector, error):
+                # A second try that is cut short would leave the drive sending its long reply.
+                took = time.monotonic() - wire.sent_at
+                is_last_try = selector is Selector.CURVE and current_call().remaining < 1.5 * took
+                if not (self.unreadable.note_failure(selector, error) or is_last_try):
                     raise
                 self._motor.link.await_late_reply(wire)
                 return error

@@ -368,12 +368,12 @@ class Comet(Motor[Goal]):
         """Find the end stop at the minimum only. Ends any doubt about the position."""
         self._begin(lambda: Plan(frames.request(Code.INITIALIZE_REDUCED)))
 
-    @command(Argument(int, "number of steps", unit="count", limits=(-(2**15), 2**15 - 1)))
+    @command(Argument(int, "number of steps", limits=(-(2**15), 2**15 - 1)))
     def move_steps(self, count: int) -> None:
         """Move by a number of full steps. A negative number moves towards the minimum."""
         self._begin(lambda: self._planner.move_by(STEP, count))
 
-    @command(Argument(int, "number of micro-steps", unit="count"), expert=True)
+    @command(Argument(int, "number of micro-steps"), expert=True)
     def move_micro_steps(self, count: int) -> None:
         """Move by a number of micro-steps. A negative number moves towards the minimum."""
         self._begin(lambda: self._planner.move_by(MICRO_STEP, count))
@@ -397,7 +397,7 @@ class Comet(Motor[Goal]):
 
     @command(
         _INDEX,
-        Argument(int, "step position", unit="count", limits=(0, 2**16 - 1)),
+        Argument(int, "step position", limits=(0, 2**16 - 1)),
         changes=(stored_positions,),
     )
     def store_step_position(self, index: int, step_position: int) -> None:

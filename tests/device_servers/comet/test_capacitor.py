@@ -162,7 +162,7 @@ def test_settings_and_the_curve(lab):
         (lambda device: device.GotoStoredPosition(10), "from 0 to 9"),
         (lambda device: device.StoreStepPosition([10, 0]), "from 0 to 9"),
         (lambda device: device.StoreStepPosition([0, 4001]), "from 0 to 4000"),
-        (lambda device: device.StoreStepPosition([1]), "[index, step position]"),
+        (lambda device: device.StoreStepPosition([1]), "Give two numbers, [index"),
     ):
         with fails_with("OUT_OF_RANGE", text):
             refused(device)
@@ -268,3 +268,24 @@ def test_link_loss_and_restart_in_mid_move_end_in_the_truth(lab):
     assert fresh(device, "Temperature").value == pytest.approx(simulator.temperature, abs=0.2)
     assert device.StepPosition == simulator.step_position
     assert list(simulator.actions) == [("goto step", 4000), ("goto step", 0)]
+
+
+def test_a_scan_with_narrowed_limits_and_an_unknown_curve_stops_at_an_overtemperature(lab):
+    simulator = CometSimulator()
+    simulator.curve_count_bytes, simulator.customer_limits[1] = 3, 400
+    device, _, _ = settled(lab, simulator, LatestTargetWins=True)
+    with fails_with("NOT_SUPPORTED", "AA 41 30 00 00 29"):
+        fresh(device, "CurveSteps")
+    for target in range(1400, 1300, -10):
+        device.StepPosition = target
+    wait_until_on(device, simulator)
+    assert device.StepPosition == 1310
+
+    simulator.max_steps_per_second = 1000
+    with Events(device, "State") as events:
+        device.StepPosition = 1000
+        simulator.error_bits = 0x10
+        events.wait_for("State", DevState.FAULT)
+    states = [each.value for each in events.of("State")]
+    assert states == [DevState.ON, DevState.MOVING, DevState.FAULT]
+    assert simulator.requests["read 30"] == 2
