@@ -76,6 +76,8 @@ class Driver(ABC):
     """Both directions of a typical read, to estimate a line's load."""
     tries: ClassVar[int] = 3
     replies_name_sender: ClassVar[bool] = False
+    resync_drops_late_replies: ClassVar[bool] = False
+    """`_resync` waits for an unmistakable answer, which no late reply can follow."""
 
     port = Option(Form(url.ALLOWED, url.check_url), default="", required=True, doc="The port")
     baud_rate = baud_rate_option((9600,), 9600)
@@ -138,6 +140,7 @@ class Driver(ABC):
             read_only=self.read_only,
             tries=self.tries,
             replies_name_sender=self.replies_name_sender,
+            resync_drops_late_replies=self.resync_drops_late_replies,
         )
         self.link = Link(settings, self._resync, self._on_stray)
         self._identity: dict[Parameter[Any], Any] = {}

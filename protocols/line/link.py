@@ -295,8 +295,8 @@ class Link:
         else:
             self.counters.bad_frames += 1
         self._note(error)
-        self.await_late_reply(wire)
         self._failures += 1
+        self.await_late_reply(wire)
         if self._failures >= self.settings.tries:
             if self.is_up:
                 self.mark_down(error)
@@ -304,7 +304,10 @@ class Link:
                 self.line.renew()
 
     def await_late_reply(self, wire: Wire) -> None:
-        """Send nothing while an answer to the last request may still come."""
+        """Send nothing while an answer to the last request could be taken for another's."""
+        if self.settings.resync_drops_late_replies and self._failures < self.settings.tries:
+            self.require_resync()
+            return
         quiet_at = wire.sent_at + LATE_REPLY_TIMEOUTS * self.settings.timeout
         self.require_resync(quiet_at - time.monotonic())
         self._last_replies.clear()

@@ -19,6 +19,8 @@ class LinkSettings:
     """Failures in a row after which the instrument counts as gone."""
     replies_name_sender: bool = False
     """A late reply cannot fool a neighbour, so the neighbours need not wait for it."""
+    resync_drops_late_replies: bool = False
+    """The resync waits for an unmistakable answer, so a retry need not wait for a late reply."""
 
     @property
     def byte_seconds(self) -> float:
