@@ -1,5 +1,6 @@
 """Exchanges with one controller, in either dialect."""
 
+import math
 import re
 import time
 from collections.abc import Callable
@@ -7,10 +8,12 @@ from typing import TypeVar
 
 from protocols.digitel import frames
 from protocols.digitel.frames import Reply
+from protocols.digitel.unanswered import Unanswered
 from protocols.driver import Driver
 from protocols.errors import (
     BadReplyError,
     InstrumentError,
+    NoReplyError,
     NotSupportedError,
     OutcomeUnknownError,
     RejectedError,
@@ -24,7 +27,18 @@ REPLY_SECONDS = 0.5
 _READ_BACK_SECONDS = 2.0
 _READ_BACK_PAUSE = 0.025
 _LEFT_FOR_PUBLISHING = 0.3
+_STATUS_BYTE_SECONDS = 10.0
 _READ_CURRENT = 0x0A
+_SYNC_SHAPES = {
+    _READ_CURRENT: r".* AMPS",
+    0x0B: r"\d\.\d+E[-+]\d+ (?!AMPS$)\S+",
+    0x01: r"(DIGITEL|SPC).*",
+}
+"""The questions whose replies can be told from all others: current, pressure and model."""
+_ANSWERED_ALIKE = {0x55: 0x0B, 0x02: 0x01}
+"""Except that the foldback pressure may look like the pressure, and the firmware like the model."""
+_SHORT_EXPONENT = re.compile(r"\dE[-+]\d\b", re.IGNORECASE)
+_CHECK_COMMAND_SET = "Check the command set chosen at the front panel."
 _UNKNOWN_COMMAND = 0x02
 _DAMAGED_REQUEST = {0x03: "bad checksum", 0x04: "timeout", 0x07: "communication error"}
 _ERRORS = _DAMAGED_REQUEST | {0x01: "malformed", 0x06: "internal error", 0x08: "bad parameter"}
@@ -39,6 +53,18 @@ class Channel:
         self._driver = driver
         self._misfits: set[int] = set()
         """Commands whose last reply did not have the expected shape."""
+        self._unanswered = Unanswered()
+        self._sync_codes = list(_SYNC_SHAPES)
+        """In the order of preference."""
+        self._awaited: int | None = None
+        """The last question, until its reply has come."""
+        self._status_byte, self._status_byte_at = 0, -math.inf
+
+    @property
+    def status_byte(self) -> int:
+        """The last status byte other than 0 that a recent reply has carried, or else 0."""
+        is_recent = time.monotonic() - self._status_byte_at < _STATUS_BYTE_SECONDS
+        return self._status_byte if is_recent else 0
 
     @property
     def is_telnet(self) -> bool:
@@ -50,26 +76,27 @@ class Channel:
     def ask(self, code: int, shape: str, *arguments: str) -> re.Match[str]:
         """A reply does not name its command, so it must fit `shape`, in any letter case."""
 
-        def talk(wire: Wire) -> re.Match[str] | str:
-            wire.ask(frames.request(self._address, code, *arguments))
-            reply = self._reply_to_question(wire)
-            self._take_prompt(wire)
-            _raise_refusal(reply, code)
-            if found := re.fullmatch(shape, reply.data, re.IGNORECASE):
-                self._misfits.discard(code)
-                return found
-            # A misfit that outlives a resync is the real answer, and must not cost the link.
-            if code in self._misfits and (code == _READ_CURRENT or not _is_current(reply)):
-                return reply.data
-            self._misfits.add(code)
-            raise wire.bad_reply(f"{reply.data!r} is no answer to command {code:02X}")
+        def talk(wire: Wire) -> re.Match[str] | InstrumentError:
+            try:
+                answer = self._ask_on(wire, code, shape, arguments)
+            except NotSupportedError as error:
+                self._unanswered.count_failure(code)
+                self._unanswered.note_missing(code, error)
+                raise
+            except (NoReplyError, BadReplyError) as error:
+                if self._unanswered.count_failure(code) < self._driver.tries:
+                    raise
+                # The controller has answered a resync after each failure, so the link is good.
+                self._driver.link.await_late_reply(wire)
+                return self._give_up(code, error)
+            self._unanswered.note_answer(code)
+            return answer
 
+        self._driver.require_link()
+        self._unanswered.require_worth_asking(code)
         answer = self._driver.exchange(talk)
-        if isinstance(answer, str):
-            raise UnknownFormError(
-                f"The controller answers command {code:02X} with {answer!r}, a form that this "
-                "driver does not know. Check the command set chosen at the front panel."
-            )
+        if isinstance(answer, InstrumentError):
+            raise answer
         return answer
 
     def command(self, code: int, *arguments: str) -> None:
@@ -99,11 +126,29 @@ class Channel:
         return self._overhear(wire, address) is not None
 
     def resync(self, wire: Wire) -> None:
-        """Replies come in order, so whatever is late comes before the only one in AMPS."""
-        wire.ask(frames.request(self._address, _READ_CURRENT))
-        while not (_is_current(reply := self._reply_to_question(wire)) or _is_refusal(reply)):
-            pass
-        self._take_prompt(wire)
+        """Ask a question whose reply is unmistakable, and drop all that comes before that reply.
+
+        Replies come in order, so nothing late can follow it. A question that has itself just gone
+        unanswered is not used, because its late reply would pass for the new one.
+        """
+        if self._awaited is not None:
+            self._use_last_for_resync(_ANSWERED_ALIKE.get(self._awaited, self._awaited))
+        self._awaited = code = self._sync_codes[0]
+        wire.ask(frames.request(self._address, code))
+        was_refused = False
+        try:
+            while not _fits(_SYNC_SHAPES[code], reply := self._reply(wire)):
+                was_refused = _is_refusal(reply) and reply.code not in _DAMAGED_REQUEST
+                _raise_if_request_damaged(wire, reply)
+        except BadReplyError:
+            # A refusal does not say what it refuses. It is ours if no other reply follows in time.
+            if not was_refused:
+                raise
+            self._use_last_for_resync(code)
+        else:
+            self._take_prompt(wire)
+        self._awaited = None
+        self._driver.link.count_sign_of_life()
 
     def confirming(self, read: Callable[[], T]) -> T:
         """A read after an acknowledged command. If it fails, the outcome is unknown."""
@@ -134,6 +179,43 @@ class Channel:
     def _address(self) -> int | None:
         return self._driver.link.settings.address
 
+    def _ask_on(
+        self, wire: Wire, code: int, shape: str, arguments: tuple[str, ...]
+    ) -> re.Match[str] | UnknownFormError:
+        self._awaited = code
+        wire.ask(frames.request(self._address, code, *arguments))
+        reply = self._reply(wire)
+        _raise_if_request_damaged(wire, reply)
+        self._take_prompt(wire)
+        found = _fits(shape, reply)
+        # With no checksum, a one-digit exponent may be one that has lost a digit.
+        is_doubtful = not found or (self.is_telnet and _SHORT_EXPONENT.search(reply.data))
+        if not is_doubtful or _is_refusal(reply):
+            self._misfits.discard(code)
+        elif code not in self._misfits or (not found and _answers_a_resync(reply, code)):
+            # Only a misfit that comes again after a resync is the real answer.
+            self._misfits.add(code)
+            raise wire.bad_reply(f"{reply.data!r} is no answer to command {code:02X}")
+        self._awaited = None
+        _raise_refusal(reply, code)
+        return found or UnknownFormError(
+            f"The controller answers command {code:02X} with {reply.data!r}, a form that this "
+            f"driver does not know. {_CHECK_COMMAND_SET}"
+        )
+
+    def _give_up(self, code: int, cause: NoReplyError | BadReplyError) -> InstrumentError:
+        if isinstance(cause, BadReplyError):
+            return UnknownFormError(str(cause))
+        error = NotSupportedError(
+            f"The controller answers other commands, but not {code:02X}. {_CHECK_COMMAND_SET}"
+        )
+        error.__cause__ = cause
+        self._unanswered.note_missing(code, error)
+        return error
+
+    def _use_last_for_resync(self, code: int) -> None:
+        self._sync_codes.sort(key=lambda each: each == code)
+
     def _parser(self) -> Parser[Reply]:
         return frames.telnet_parser() if self._address is None else frames.serial_parser()
 
@@ -142,7 +224,7 @@ class Channel:
         while (reply := wire.frame(parser)).address != self._address:
             pass  # A neighbour's late reply.
         if reply.ok and reply.code:
-            raise wire.bad_reply("it says OK with an error code")
+            self._status_byte, self._status_byte_at = reply.code, time.monotonic()
         return reply
 
     def _take_prompt(self, wire: Wire) -> None:
@@ -150,15 +232,10 @@ class Channel:
         if self._address is None and not frames.is_prompt(wire.listen(ADAPTER_LATENCY)):
             raise wire.bad_reply("more than the prompt follows it")
 
-    def _reply_to_question(self, wire: Wire) -> Reply:
-        reply = self._reply(wire)
-        if not reply.ok and reply.code in _DAMAGED_REQUEST:
-            raise wire.bad_reply(f"the request arrived damaged, {_DAMAGED_REQUEST[reply.code]}")
-        return reply
-
     def _overhear(self, wire: Wire, address: int | None) -> Reply | None:
         """A reply from `address`, where silence is the rule."""
-        parser, deadline = self._parser(), wire.sent_at + REPLY_SECONDS + ADAPTER_LATENCY
+        parser = self._parser()
+        deadline = wire.sent_at + max(REPLY_SECONDS + ADAPTER_LATENCY, self._driver.timeout)
         while (remaining := deadline - time.monotonic()) > 0:
             parser.feed(wire.listen(remaining))
             for reply in iter(parser.next_frame, None):
@@ -167,8 +244,17 @@ class Channel:
         return None
 
 
-def _is_current(reply: Reply) -> bool:
-    return reply.data.upper().endswith(" AMPS")
+def _fits(shape: str, reply: Reply) -> re.Match[str] | None:
+    return re.fullmatch(shape, reply.data, re.IGNORECASE)
+
+
+def _answers_a_resync(reply: Reply, asked: int) -> bool:
+    return any(_fits(shape, reply) for code, shape in _SYNC_SHAPES.items() if code != asked)
+
+
+def _raise_if_request_damaged(wire: Wire, reply: Reply) -> None:
+    if not reply.ok and reply.code in _DAMAGED_REQUEST:
+        raise wire.bad_reply(f"the request arrived damaged, {_DAMAGED_REQUEST[reply.code]}")
 
 
 def _is_refusal(reply: Reply) -> bool:
@@ -178,10 +264,9 @@ def _is_refusal(reply: Reply) -> bool:
 def _raise_refusal(reply: Reply, code: int) -> None:
     if not _is_refusal(reply):
         return
-    if reply.code == _UNKNOWN_COMMAND:
+    if not reply.ok and reply.code == _UNKNOWN_COMMAND:
         raise NotSupportedError(
-            f"The controller does not know command {code:02X}. "
-            "Check the command set chosen at the front panel."
+            f"The controller does not know command {code:02X}. {_CHECK_COMMAND_SET}"
         )
     error = "" if reply.ok else f"error {reply.code:02X} ({_ERRORS.get(reply.code, 'unlisted')})"
     hint = " Check that it is not in local mode." * ("DISABLED" in reply.data.upper())

@@ -23,6 +23,7 @@ class FieldEmissionSample(NamedTuple):
 
 
 _MBAR_PER = {PressureUnit.TORR: 1013.25 / 760, PressureUnit.MBAR: 1.0, PressureUnit.PASCAL: 0.01}
+_CONVERTED_MARKER = ("1.30E-11", "1.33E-11")
 _UNIT_WORDS = {
     "TORR": PressureUnit.TORR,
     **dict.fromkeys(("MBA", "MBR", "MBAR"), PressureUnit.MBAR),
@@ -48,8 +49,13 @@ def from_mbar(mbar: float, unit: PressureUnit) -> str:
 
 
 def is_marker(text: str, marker: str) -> bool:
-    """Compares as text, since 1.0E-11 is a value and 0.1E-10 is not. High resolution adds a 0."""
-    return text.upper() in (marker, marker.replace("E", "0E"))
+    """Whether the text is this marker for "no measurement". 0.1E-10 is one, but 1.0E-11 is not."""
+    return text.startswith("0.") and float(text) == float(marker)
+
+
+def may_be_converted_marker(text: str, unit: PressureUnit) -> bool:
+    """Whether a pressure is the marker 0.1E-10 Torr in mbar or Pa, which is also a real value."""
+    return unit is not PressureUnit.TORR and f"{to_mbar(text, unit):.2E}" in _CONVERTED_MARKER
 
 
 class Decimals(Codec[float]):

@@ -1,5 +1,7 @@
 """Driver for the Gamma Vacuum DIGITEL SPCe ion pump controller."""
 
+import re
+from contextlib import suppress
 from typing import TypeVar
 
 from protocols.codec import FLAG, INTEGER, TEXT, Choice, Flag, number
@@ -29,7 +31,6 @@ from protocols.digitel.registers import (
     EXPONENTIAL,
     FREE_TEXT,
     HIGH_VOLTAGE,
-    SUPPLY_STATUS,
     VOLTS,
     YES_OR_NO,
     DisplayUnit,
@@ -37,9 +38,9 @@ from protocols.digitel.registers import (
     Setting,
 )
 from protocols.digitel.relinking import SERIAL_SETTINGS, Relinker
-from protocols.digitel.status import Supply
+from protocols.digitel.status import UNAVAILABLE, Supply
 from protocols.driver import Driver, baud_rate_option, timeout_option
-from protocols.errors import NotAllowedError, NotConnectedError
+from protocols.errors import ConfigurationError, NotAllowedError, NotConnectedError
 from protocols.health import Health
 from protocols.line import Wire
 from protocols.option import BOOLEAN, Option, one_of, whole_number
@@ -51,6 +52,7 @@ T = TypeVar("T")
 _YES_OR_NO = Flag("NO", "YES")
 _NUMBER = r"([-+]?\d+(?:\.\d+)?(?:E[-+]?\d\d?)?)"
 _SAMPLE = ", ?".join([r"([DN]|\d+/\d+)", *[_NUMBER] * 4])
+_RELATED_MODEL = re.compile("QPC|MPC", re.IGNORECASE)
 _SAMPLE_NUMBERS = (0, 9999)
 _ADDRESSES = (0, 255)
 _RELAY = "The setpoint relay may switch at once. Go on?"
@@ -64,7 +66,8 @@ class Digitel(Driver):
     baud_rates = BAUD_RATES
     bus_addresses = range(256)
     bytes_per_read = 36
-    tries = 2
+    tries = 3
+    resync_drops_late_replies = True
     replies_name_sender = True
 
     baud_rate = baud_rate_option(baud_rates, 115200)
@@ -111,7 +114,10 @@ class Digitel(Driver):
     )
     high_voltage = Parameter(HIGH_VOLTAGE, _YES_OR_NO, Kind.READING, doc="High voltage is on")
     supply_status = Parameter(
-        SUPPLY_STATUS, TEXT, Kind.READING, doc="The supply's status in the controller's words"
+        Computed["Digitel"](lambda pump: pump._supply.read_status()),
+        TEXT,
+        Kind.READING,
+        doc="The supply's status in the controller's words",
     )
     display_unit = Parameter(
         Setting(DisplayUnit(), 0x0E),
@@ -332,6 +338,7 @@ class Digitel(Driver):
         return self._supply.health
 
     def check(self) -> Health:
+        self._refuse_related_model()  # Asks only if the controller has not yet told its model.
         self._supply.check()
         return self.health
 
@@ -448,6 +455,22 @@ class Digitel(Driver):
             raise NotAllowedError(
                 f"{what} can cut the link or endanger the pump. Set AllowServiceCommands for it."
             )
+
+    def _identify(self) -> None:
+        self._refuse_related_model()
+        self._ping()
+
+    def _refuse_related_model(self) -> None:
+        """A QPC or MPC takes the same frames, but some codes mean other things to it."""
+        with suppress(*UNAVAILABLE):
+            if _RELATED_MODEL.search(model := self.model):
+                error = ConfigurationError(
+                    f"The controller is a {model}, not an SPCe. Its commands mean other things, "
+                    "so none is sent. Check Port and Address."
+                )
+                if self.link.is_up:
+                    self.link.mark_down(error)
+                raise error
 
     def _ping(self) -> None:
         self._supply.check(trust_status=False)

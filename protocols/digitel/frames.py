@@ -12,8 +12,9 @@ NOBODY = -1
 _FIRMWARE_LOADER = 0x8F
 _LONGEST = 160
 _ARGUMENT = re.compile(r"[0-9A-Za-z.+-]{1,20}")
-_SERIAL_REPLY = re.compile(rb"([0-9A-F]{2}) (OK|ER) ([0-9A-F]{2}) (?:([ -~]*) )?([0-9A-F]{2})")
-_TELNET_REPLY = re.compile(rb"(OK|ER) ([0-9A-F]{2})(?: ([ -~]*))?")
+_HEX = rb"([0-9A-Fa-f]{2})"
+_SERIAL_REPLY = re.compile(rb"%b (OK|ER) %b (?:([ -~]*) )?%b" % (_HEX, _HEX, _HEX))
+_TELNET_REPLY = re.compile(rb"(OK|ER) %b(?: ([ -~]*))?" % _HEX)
 _TELNET_END = b"\r\r\n"
 _TELNET_OPTION = re.compile(rb"\xff(?:[\xfb-\xfe].|\xfa.*?\xff\xf0|[\xf0-\xf9])", re.DOTALL)
 
@@ -22,6 +23,7 @@ class Reply(NamedTuple):
     address: int | None
     ok: bool
     code: int
+    """After ER the error code. After OK a status byte, whose meaning is not published."""
     data: str
 
 
@@ -53,7 +55,7 @@ def is_prompt(data: bytes) -> bool:
 
 
 def _match_serial(data: bytes) -> tuple[Reply, int] | Scan:
-    if data[0] not in b"0123456789ABCDEF":
+    if data[0] not in b"0123456789ABCDEFabcdef":
         return Scan.NOISE
     line, end, _ = data.partition(b"\r")
     if not end:

@@ -7,11 +7,11 @@ from protocols.digitel.choices import PressureUnit
 from protocols.digitel.codecs import unit_named
 from protocols.register import ChannelRegister
 
-EXPONENTIAL = r"\d\.\d\d?E[-+]\d\d"
+EXPONENTIAL = r"\d\.\d\d?E[-+]\d\d?"
 YES_OR_NO = r"(YES|NO)"
 VOLTS = r"(\d{1,5})"
 DOTTED_QUAD = r"(\d{1,3}(?:\.\d{1,3}){3})"
-FREE_TEXT = r"(?!(?:YES|NO|-?\d{3,}|.*\dE[-+]\d.*|.* L/S)$)(.+)"
+FREE_TEXT = r"(?!(?:YES|NO|-?\d{3,}|(?:1, ?[01], ?)?\d\.\d+E[-+]\d.*|[\d.]+ L/S)$)(.+)"
 """Anything but what plainly answers another command."""
 
 
@@ -54,7 +54,7 @@ class DisplayUnit(ChannelRegister[Channel]):
 
 PRESSURE = Query(0x0B, rf"({EXPONENTIAL} (?!AMPS$)\S+)")
 CURRENT = Query(0x0A, rf"({EXPONENTIAL}) AMPS")
-VOLTAGE = Query(0x0C, r"(-?(?:10\d{3}|\d{1,4}))")
+VOLTAGE = Query(0x0C, r"([-+]?(?:10\d{3}|0?\d{1,4}))")
 SUPPLY_STATUS = Query(0x0D, f"(?!DIGITEL|SPC|FIRMWARE){FREE_TEXT}")
 HIGH_VOLTAGE = Query(0x61, YES_OR_NO)
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from protocols.digitel.channel import REPLY_SECONDS, Channel
 from protocols.digitel.choices import PressureUnit
-from protocols.digitel.codecs import from_mbar, is_marker, to_mbar
+from protocols.digitel.codecs import from_mbar, is_marker, may_be_converted_marker, to_mbar
 from protocols.digitel.registers import EXPONENTIAL, read_unit
 from protocols.errors import InvalidValueError, NotSupportedError, RejectedError
 from protocols.register import ChannelRegister
@@ -42,12 +42,16 @@ class Setpoint(NamedTuple):
         return LATCHING if latches else to_mbar(self.off_text, self.unit)
 
 
-def read(channel: Channel) -> Setpoint:
-    unit = read_unit(channel)
+def read(channel: Channel, last_unit: PressureUnit | None = None) -> Setpoint:
+    """The unit must be the same before and after. Give `last_unit` if it has just been read."""
+    unit = last_unit or read_unit(channel)
     for _ in range(_UNIT_ATTEMPTS):
         _, enabled, on, off, _ = channel.ask(_READ, _SHAPE).groups()
         before, unit = unit, read_unit(channel)
         if unit is before:
+            # A real off pressure is never below the on pressure.
+            if may_be_converted_marker(off, unit) and float(off) < float(on):
+                off = _LATCHING_TEXT
             return Setpoint(unit, on, off, _flag(enabled))
     raise RejectedError("The display's unit keeps changing, so the setpoint cannot be scaled.")
 
@@ -109,7 +113,7 @@ def change(
     is_enabled = "0" if wanted.enabled is False else "1"
     channel.command(_WRITE, "1", is_enabled, wanted.on_text, wanted.off_text)
     sent_at = time.monotonic()
-    channel.read_back(lambda: read(channel), is_done, instead)
+    channel.read_back(lambda: read(channel, before.unit), is_done, instead)
 
 
 def _changed(now: Setpoint, on: float | None, off: float | None, enabled: bool | None) -> Setpoint:

@@ -41,7 +41,7 @@ class SerialPort:
             if packet.upper().startswith(b" %02X " % address):
                 if packet[-3:].upper() not in (b" 00", b" %02X" % (sum(packet[:-2]) % 256)):
                     return Request(error="03")
-                return _request(packet[4:-3])
+                return _request(packet[4:-3].rstrip())
         return None
 
     def wrap(self, text: str, address: int) -> bytes:
@@ -63,7 +63,9 @@ class TelnetPort:
         elif byte == ord("\r"):
             line, self._line = bytes(self._line), bytearray()
             if line:
-                return _request(line[4:]) if line.startswith(b"spc ") else Request(error="01")
+                return (
+                    _request(line[4:].rstrip()) if line.startswith(b"spc ") else Request(error="01")
+                )
         elif byte not in b"\n\0" and len(self._line) < _LONGEST:
             self._line.append(byte)
         return None

@@ -12,7 +12,7 @@ from protocols.simulation import Simulator
 _PORTS: dict[str, type[SerialPort | TelnetPort]] = {"serial": SerialPort, "telnet": TelnetPort}
 _PER_TORR = {"T": 1.0, "M": 1.33, "P": 133.0}
 _RATES = ("1200", "2400", "4800", "9600", "19200", "38400", "57600", "115200")
-_TAKE_SUPPLY_NUMBER = {"0A", "0B", "0C", "0D", "11", "37", "38", "3C", "61"}
+_TAKE_SUPPLY_NUMBER = {"01", "0A", "0B", "0C", "0D", "11", "37", "38", "3C", "61"}
 _LATCH = "0.1E-10"
 _BOOT_SECONDS = 0.3
 _SERVICE_SECONDS = 5.0
@@ -84,6 +84,13 @@ class DigitelSimulator(Simulator):
         self.model = "DIGITEL SPCe"
         self.missing_commands: set[str] = set()
         """Codes that the chosen command set lacks."""
+        self.silent_commands: set[str] = set()
+        """Codes that are ignored without a reply."""
+        self.answers: dict[str, str] = {}
+        """By code, the data of a reply that differs from the manual."""
+        self.status_byte = 0
+        self.converts_marker = False
+        """Whether the pressure's "no measurement" is converted to mbar or Pa, as on a QPC."""
         self.acts_after = 0.01
         """Seconds from a command's reply to its effect."""
         self.refuses_with_ok = True
@@ -149,7 +156,7 @@ class DigitelSimulator(Simulator):
         self.pump.switch(on=self._wants_on)
         self._follow_setpoint()
 
-    def trip(self, status: str = "PUMP ERROR 02") -> None:
+    def trip(self, status: str = "02: Vacuum Loss") -> None:
         self.switch(on=False)
         self._trouble = status
 
@@ -168,12 +175,16 @@ class DigitelSimulator(Simulator):
         except _RefusalError as refusal:
             reply = str(refusal)
         if reply:
+            reply = re.sub("^OK 00", f"OK {self.status_byte:02X}", reply)
             self.send(self._port.wrap(reply, self.address))
 
     def _run(self, request: Request) -> str:
         code, arguments, _ = request
         if code == "8F":
             self.violations.append("firmware loader")
+        if code in self.silent_commands:
+            self.requests[f"ignored {code}"] += 1
+            return ""
         if code in self.missing_commands:
             return "ER 02"
         if code in _TAKE_SUPPLY_NUMBER and arguments:
@@ -184,7 +195,7 @@ class DigitelSimulator(Simulator):
         data = self._sample(arguments) if code == "4D" else self._read(code)
         if data is not None and (code == "4D" or not arguments):
             self.requests[f"read {code}"] += 1
-            return f"OK 00 {data}"
+            return f"OK 00 {self.answers.get(code, data)}"
         change = self._change(code, arguments)
         if change is None:
             return "ER 02" if data is None else "ER 08"
@@ -201,11 +212,13 @@ class DigitelSimulator(Simulator):
                 return f"{self.current:.{places}E} AMPS" if is_on else "0.1E-09 AMPS"
             case "0B":
                 shown = self._displayed(self.pump.pressure * self.calibration_factor, places)
-                return f"{shown if is_on else '0.1E-10'} {self.unit_words[self.display_unit]}"
+                is_converted = self.converts_marker and self.display_unit != "T"
+                marker = self._displayed(1e-11, places) if is_converted else "0.1E-10"
+                return f"{shown if is_on else marker} {self.unit_words[self.display_unit]}"
             case "0C":
                 return self.voltage
             case "0D":
-                idle = "STANDBY" if self.safe_conn_closed else "SAFE-CONN 20"
+                idle = "STANDBY" if self.safe_conn_closed else "20: SAFE_CONN Intrlock"
                 return self._trouble or ("RUNNING" if is_on else idle)
             case "3C":
                 off = _LATCH if self.setpoint_off is None else self._displayed(self.setpoint_off)

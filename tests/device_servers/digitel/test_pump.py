@@ -230,6 +230,18 @@ def test_a_trip_shows_with_nothing_polled(lab):
         events.wait_for("State", DevState.ON)
 
 
+def test_a_related_model_is_a_fault_and_gets_no_action(lab):
+    controller = steady()
+    controller.model = "DIGITEL QPC"
+    lab.add("DigitelSPCe", Port=lab.host(controller).url)
+    (pump,) = lab.start()
+    wait_for_state(pump, "FAULT")
+    assert "DIGITEL QPC" in pump.status()
+    with fails_with("BAD_CONFIGURATION", "DIGITEL QPC"):
+        pump.LockKeypad()
+    assert not controller.requests["write 44"]
+
+
 def test_32_controllers_share_a_port(lab):
     controllers = [steady(address) for address in range(1, 33)]
     for controller in controllers:

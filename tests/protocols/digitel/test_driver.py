@@ -43,6 +43,19 @@ def test_a_reading_and_a_check_are_one_exchange_each():
         assert exchanges_of(pump, lambda: pump.pressure) == 1
 
 
+def test_a_check_does_not_repeat_a_status_that_was_just_read():
+    with connected(steady()) as (pump, _):
+        assert pump.supply_status == "RUNNING"
+        assert [exchanges_of(pump, pump.check) for _ in range(2)] == [0, 1]
+
+
+def test_two_faults_in_a_row_cost_neither_the_call_nor_the_link():
+    with connected(steady(), timeout=0.3) as (pump, host), Call(1.15):
+        host.faults.plan(Fault.LOST_REPLY)
+        host.faults.plan(Fault.FLIPPED_BIT)
+        assert (pump.voltage, pump.retries, pump.reconnections) == (7000, 2, 0)
+
+
 @pytest.mark.parametrize(
     ("event", "condition", "text"),
     [
@@ -51,7 +64,13 @@ def test_a_reading_and_a_check_are_one_exchange_each():
         (lambda c: c.trip("SAFE-CONN"), Condition.FAULT, "cable"),
         (lambda c: c.trip("INTERLOCK 21"), Condition.FAULT, "enable pin"),
         (lambda c: c.trip("SHUT DOWN 33"), Condition.FAULT, "internal"),
-        (lambda c: c.trip("NEW WORDS"), Condition.OFF, "NEW WORDS. It was not switched off"),
+        (lambda c: c.trip("NEW WORDS"), Condition.FAULT, "NEW WORDS, which this driver does not"),
+        (lambda c: c.warn("NEW WORDS"), Condition.ALARM, "NEW WORDS, which this driver does not"),
+        (lambda c: c.trip("77: New"), Condition.FAULT, "77: NEW"),
+        (lambda c: c.trip("04: Above 1.0E-04"), Condition.FAULT, "excess pressure"),
+        (lambda c: c.trip("06: Power > 50"), Condition.FAULT, "50 W"),
+        (lambda c: c.trip("Waiting to start"), Condition.OFF, "not switched off from here"),
+        (lambda c: c.warn("RUNNING 00"), Condition.ON, "is on"),
         (lambda c: c.warn("RUNNING 25"), Condition.ALARM, "temperature warning"),
         (lambda c: c.switch(on=False), Condition.OFF, "not switched off from here"),
     ],
@@ -81,7 +100,7 @@ def test_a_controller_that_lacks_commands_is_still_followed(missing):
 def test_a_controller_that_tells_nothing_is_a_fault():
     controller = steady()
     controller.missing_commands = {"61", "0A"}
-    with connected(controller) as (pump, _):
+    with connected(controller, timeout=0.2) as (pump, _):
         assert pump.check().condition is Condition.FAULT
         assert "command set" in pump.health.text
 

@@ -55,6 +55,8 @@ def test_telnet_reception():
     assert controller.talk() == b">"
     options = b"\xff\xfd\x03\xff\xfa\x18\x00vt100\xff\xf0"
     assert controller.talk(options + b"spc \xff\xf161 1\r") == b"OK 00 YES\r\r\n>"
+    assert answer(controller, "0B ") == "OK 00 4.0E-07 Torr"
+    assert answer(controller, "01 1") == "OK 00 DIGITEL SPCe"
     assert answer(controller, "0B 2") == "ER 08 *ERROR: PARAMETER 1: ILLEGAL RANGE (1 - 1)"
 
 

@@ -19,6 +19,7 @@ TORR = 1.3332236842105263
 CURRENT = (b"~ 01 0A 32\r", b"01 OK 00 1.0E-13 AMPS 91\r")
 PRESSURE = (b"~ 01 0B 33\r", b"01 OK 00 1.0E-11 TORR A5\r")
 VOLTAGE = (b"~ 01 0C 34\r", b"01 OK 00 7000 A2\r")
+MODEL = (b"~ 01 01 22\r", b"01 OK 00 DIGITEL SPCe 48\r")
 RUNNING = (b"~ 01 0D 35\r", b"01 OK 00 RUNNING FC\r")
 IS_ON = (b"~ 01 61 28\r", b"01 OK 00 YES CC\r")
 SYNC = ("0A", "7.9E-07 AMPS")
@@ -28,7 +29,7 @@ IN_MBAR, IN_TORR = ("0B", "2.2E-09 MBA"), ("0B", "4.1E-11 Torr")
 @contextmanager
 def serial(*rows, **options):
     with (
-        transcript(CURRENT, RUNNING, IS_ON, VOLTAGE) as script,
+        transcript(CURRENT, MODEL, RUNNING, IS_ON, VOLTAGE) as script,
         Digitel(script.url, address=1, **options) as pump,
     ):
         script.expect(*rows)
@@ -45,7 +46,7 @@ def telnet(*rows, **options):
             yield f"spc {command}\r\n".encode(), whole
 
     greeted = ("0A", b"\xff\xfb\x01>OK 00 7.9E-07 AMPS\r\r\n>")
-    opening = greeted, ("0D", "RUNNING"), ("61", "YES"), ("0C", "-3500")
+    opening = greeted, ("01", "SPC2"), ("0D", "RUNNING"), ("61", "YES"), ("0C", "-3500")
     with (
         transcript(*in_bytes(opening)) as script,
         Digitel(script.url, dialect="telnet", allow_service_commands=True, **options) as pump,
@@ -70,9 +71,9 @@ def test_the_three_exchanges_of_the_manual():
 def test_identity_as_seen_past_a_neighbours_late_reply(reply, model):
     rows = [
         (b"~ 05 0A 36\r", b"05 OK 00 0.1E-09 AMPS 9A\r"),
+        (b"~ 05 01 26\r", b"07 OK 00 DIGITEL SPCe 4E\r" + reply),
         (b"~ 05 0D 39\r", b"05 OK 00 STANDBY F4\r"),
         (b"~ 05 61 2C\r", b"05 OK 00 NO 7C\r"),
-        (b"~ 05 01 26\r", b"07 OK 00 DIGITEL SPCe 4E\r" + reply),
         (b"~ 05 02 27\r", b"05 OK 00 FIRMWARE 1.18.12 B5\r"),
     ]
     with transcript(*rows) as script, Digitel(script.url) as pump:
@@ -95,6 +96,41 @@ def test_a_reply_that_is_later_than_any_wait_is_flushed_by_the_resync():
     rows = (IS_ON[0], b""), late_yes, (IS_ON[0], b"01 OK 00 NO 78\r")
     with serial(*rows, timeout=0.2) as pump:
         assert pump.high_voltage is False
+
+
+def test_a_late_current_is_not_taken_for_the_resync_or_for_the_next_current():
+    rows = (CURRENT[0], b""), (PRESSURE[0], CURRENT[1] + PRESSURE[1])
+    with serial(*rows, (CURRENT[0], b"01 OK 00 2.0E-13 AMPS 92\r"), timeout=0.2) as pump:
+        assert pump.current == 2e-13
+
+
+def test_a_late_refusal_is_not_taken_for_the_resync():
+    late = b"ER 02\r\r\n>OK 00 7.9E-07 AMPS\r\r\n>"
+    with telnet(("0C", b""), ("0A", late), ("0C", "7000"), timeout=0.2) as pump:
+        assert pump.voltage == 7000
+
+
+def test_a_late_foldback_pressure_is_not_taken_for_the_resync():
+    foldback = ("55", "1.0E-09 MBAR")
+    late = b"OK 00 1.0E-09 MBAR\r\r\n>OK 00 SPC2\r\r\n>"
+    rows = ("0A", b""), IN_MBAR, SYNC, ("55", b""), ("01", late), foldback
+    with telnet(*rows, timeout=0.2) as pump:
+        assert (pump.current, pump.foldback_pressure) == (7.9e-7, 1e-9)
+
+
+@pytest.mark.parametrize("reply", [b"01 OK 01 7.9E-07 AMPS A4\r", b"01 OK 01 7.9E-07 AMPS a4\r"])
+def test_a_status_byte_other_than_00_is_shown_and_costs_nothing(reply):
+    with serial((CURRENT[0], reply)) as pump:
+        assert (pump.current, pump.health.condition) == (7.9e-7, Condition.ON)
+        assert "status byte 01" in pump.health.text
+
+
+def test_a_one_digit_exponent_needs_a_checksum_or_a_second_reply():
+    with serial((CURRENT[0], b"01 OK 00 7.9E-7 AMPS 73\r")) as pump:
+        assert pump.current == 7.9e-7
+    short = ("0B", "2.2E-9 MBA")
+    with telnet(short, SYNC, short, short, timeout=0.2) as pump:
+        assert pump.pressure == pump.pressure == 2.2e-9
 
 
 @pytest.mark.parametrize(
@@ -165,7 +201,6 @@ def test_an_unknown_unit_is_an_error():
         "22E-09 MBA",
         "2.2E09 MBA",
         "",
-        b"OK 01 2.2E-08 MBA\r\r\n>",
     ],
 )
 def test_a_reply_of_another_shape_is_asked_again(reply):
@@ -266,6 +301,11 @@ def test_the_short_setpoint_reply():
             _ = pump.setpoint_relay
 
 
+def test_a_latching_setpoint_whose_marker_is_converted():
+    with telnet(*setpoint("1,1,5.0E-09,1.3E-11,0")) as pump:
+        assert pump.setpoint_off == 0
+
+
 def test_a_setpoint_is_read_again_when_the_unit_has_changed():
     rows = IN_TORR, ("3C", "1.0E-08,2.0E-08"), *setpoint("1.3E-08,2.7E-08")
     with telnet(*rows) as pump:
@@ -282,5 +322,7 @@ def test_a_setpoint_is_read_again_when_the_unit_has_changed():
     ],
 )
 def test_a_setpoint_write_keeps_the_other_fields(name, value, before, fields):
-    with telnet(*setpoint(f"{before},0"), (f"3D {fields}", ""), *setpoint(f"{fields},0")) as pump:
+    with telnet(
+        *setpoint(f"{before},0"), (f"3D {fields}", ""), *setpoint(f"{fields},0")[1:]
+    ) as pump:
         setattr(pump, name, value)
