@@ -32,6 +32,7 @@ def demo_host():
         "docs/polling.md",
         "docs/troubleshooting.md",
         "docs/instruments/CometCapacitor.md",
+        "docs/instruments/DigitelSPCe.md",
         "docs/instruments/FeturaZoom.md",
         "docs/instruments/ThermoMeterCT.md",
     ],
