@@ -12,6 +12,7 @@ from protocols.digitel.unanswered import Unanswered
 from protocols.driver import Driver
 from protocols.errors import (
     BadReplyError,
+    EchoError,
     InstrumentError,
     NoReplyError,
     NotSupportedError,
@@ -221,8 +222,13 @@ class Channel:
 
     def _reply(self, wire: Wire) -> Reply:
         parser = self._parser()
-        while (reply := wire.frame(parser)).address != self._address:
-            pass  # A neighbour's late reply.
+        try:
+            while (reply := wire.frame(parser)).address != self._address:
+                pass  # A neighbour's late reply.
+        except EchoError:
+            # Let the real reply pass, or it would hide the echo from the next resync.
+            self._driver.link.require_resync(self._driver.timeout)
+            raise
         if reply.ok and reply.code:
             self._status_byte, self._status_byte_at = reply.code, time.monotonic()
         return reply
