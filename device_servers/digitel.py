@@ -2,24 +2,12 @@
 
 from typing import Any
 
-import tango
-
-from device_servers.core import Instrument, action, configure, expose, pair
-from protocols.digitel import Digitel, Interface
+from device_servers.core import Instrument, configure, expose
+from protocols.digitel import Digitel
 
 # In percent, for values that span eight decades. The controller gives two digits, so one step of
 # the last is between 1% and 10%. Each step is a change event, but a flicker is not archived.
 _DECADES: dict[str, Any] = {"rel_change": 1, "archive_rel_change": 15}
-_RELAY = "The setpoint relay may switch at once. Go on?"
-_CUTS_LINK = "This can cut the link to the controller. Go on?"
-_SWITCHED = (
-    Digitel.pressure,
-    Digitel.current,
-    Digitel.voltage,
-    Digitel.high_voltage,
-    Digitel.supply_status,
-    Digitel.setpoint_relay,
-)
 
 
 class DigitelSPCe(Instrument[Digitel]):
@@ -33,7 +21,7 @@ class DigitelSPCe(Instrument[Digitel]):
 
     Pressure = expose(Digitel.pressure, **_DECADES)
     Current = expose(Digitel.current, **_DECADES)
-    Voltage = expose(Digitel.voltage, abs_change=10, archive_abs_change=50)
+    Voltage = expose(Digitel.voltage, abs_change=10)
     HighVoltage = expose(Digitel.high_voltage)
     SupplyStatus = expose(Digitel.supply_status)
     SetpointOn = expose(Digitel.setpoint_on)
@@ -59,75 +47,14 @@ class DigitelSPCe(Instrument[Digitel]):
     Gateway = expose(Digitel.gateway)
     IpAddress = expose(Digitel.ip_address, label="IP address")
 
-    @action(changes=_SWITCHED, confirm="Switch the high voltage on?")
-    def On(self) -> None:
-        """Switch the high voltage on. Returns once the controller says that it is."""
-        self.driver.on()
-
-    @action(changes=_SWITCHED, confirm="Switch the high voltage off? The pump will stop.")
-    def Off(self) -> None:
-        """Switch the high voltage off. Returns once the controller says that it is."""
-        self.driver.off()
-
-    @action(
-        changes=(Digitel.setpoint_on,),
-        confirm=_RELAY,
-        dtype_in=(float,),
-        doc_in="Takes [on, off] in mbar.",
-    )
-    def ConfigureSetpoint(self, pressures: list[float]) -> None:
-        """Set both pressures of the setpoint at once."""
-        self.driver.configure_setpoint(*pair(pressures, "on, off"))
-
-    @action(expert=True, confirm="Nobody will be able to use the front panel. Go on?")
-    def LockKeypad(self) -> None:
-        """Lock the front panel's keys."""
-        self.driver.lock_keypad()
-
-    @action(expert=True)
-    def UnlockKeypad(self) -> None:
-        """Unlock the front panel's keys."""
-        self.driver.unlock_keypad()
-
-    @action(expert=True, confirm="Apply HiPotVoltage, up to 10.5 kV, to the pump?")
-    def StartHiPot(self) -> None:
-        """Raise the output to HiPotVoltage. Needs AllowServiceCommands."""
-        self.driver.start_hi_pot()
-
-    @action(expert=True, confirm="The analysis sweeps the pump's high voltage. Go on?")
-    def StartFieldEmissionAnalysis(self) -> None:
-        """Start a field-emission analysis. Needs AllowServiceCommands."""
-        self.driver.start_field_emission_analysis()
-
-    @action(
-        acts=False,
-        expert=True,
-        dtype_in=int,
-        doc_in="Takes the sample's number.",
-        dtype_out=tango.DevVarDoubleStringArray,
-        doc_out="[V, I, 1/V, log10(I/V^2)] and [the controller's D/N field]",
-    )
-    def ReadFieldEmissionSample(self, index: int) -> tuple[list[float], list[str]]:
-        """Read one sample of the field-emission analysis."""
-        sample = self.driver.read_field_emission_sample(index)
-        return list(sample[1:]), [sample.progress]
-
-    @action(expert=True, confirm="Restart the controller? The high voltage will drop.")
-    def Reset(self) -> None:
-        """Restart the controller. Needs AllowServiceCommands."""
-        self.driver.reset()
-
-    @action(expert=True, confirm=_CUTS_LINK, dtype_in=int, doc_in="Takes 0 to 255.")
-    def SetAddress(self, address: int) -> None:
-        """Change the controller's address. Needs AllowServiceCommands."""
-        self.driver.set_address(address)
-
-    @action(
-        expert=True,
-        confirm=_CUTS_LINK,
-        dtype_in=str,
-        doc_in=f"Takes one of {', '.join(Interface.__members__)}.",
-    )
-    def SetInterface(self, interface: str) -> None:
-        """Select the port on which the controller listens. Needs AllowServiceCommands."""
-        self.driver.set_interface(interface)
+    On = expose(Digitel.on)
+    Off = expose(Digitel.off)
+    ConfigureSetpoint = expose(Digitel.configure_setpoint)
+    LockKeypad = expose(Digitel.lock_keypad)
+    UnlockKeypad = expose(Digitel.unlock_keypad)
+    StartHiPot = expose(Digitel.start_hi_pot)
+    StartFieldEmissionAnalysis = expose(Digitel.start_field_emission_analysis)
+    ReadFieldEmissionSample = expose(Digitel.read_field_emission_sample)
+    Reset = expose(Digitel.reset)
+    SetAddress = expose(Digitel.set_address)
+    SetInterface = expose(Digitel.set_interface)

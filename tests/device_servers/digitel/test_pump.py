@@ -173,7 +173,7 @@ def test_pressures_stay_in_mbar_whatever_the_display_shows(rig):
             assert fresh(pump, "Pressure").value == pytest.approx(4e-9, rel=0.01)
             assert (pump.SetpointOn, pump.SetpointOff) == pytest.approx((1.2e-7, 2e-7), rel=0.01)
     assert pump.SetpointRelay
-    with fails_with("OUT_OF_RANGE", "two numbers, [on, off]"):
+    with fails_with("OUT_OF_RANGE", "two numbers, [on pressure"):
         pump.ConfigureSetpoint([1e-8])
 
 
