@@ -30,7 +30,7 @@ def read(path: Path) -> dict[str, Any]:
     if len(data) > SIZE_LIMIT:
         raise FacilityError(f"{path} is larger than the limit of 1 MiB. Split it.")
     try:
-        text = re.sub(r"\r+\n|\r", "\n", _decode(data)).rstrip("\x1a")
+        text = re.sub(r"\r+\n|\r", "\n", decode(data)).rstrip("\x1a")
         content = tomllib.loads(text)
     except UnicodeError:
         raise FacilityError(f"{path} is not text, or is cut short. Save it as UTF-8.") from None
@@ -65,7 +65,8 @@ def write(path: Path, text: str) -> None:
             draft.unlink()
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
+    """Text in any Unicode encoding. A byte that fits none becomes a lone surrogate."""
     for mark, encoding in _MARKS:
         if data.startswith(mark):
             return data.decode(encoding)

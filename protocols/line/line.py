@@ -46,7 +46,7 @@ class Line:
         with self._opening:
             if self.port is None:
                 url = settings.url if is_remote(self.key) else self.key
-                self.port = open_port(url, settings.baud_rate, settings.stop_bits)
+                self.port = open_port(url, settings)
         if not self.units:  # Its last user left while we were connecting.
             self.close()
 

@@ -14,6 +14,8 @@ from urllib.parse import urlsplit
 import serial
 
 from protocols.errors import NotConnectedError
+from protocols.line.local_ports import describe_local_ports
+from protocols.line.settings import LinkSettings
 
 if sys.platform == "win32":
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
@@ -24,8 +26,8 @@ else:
 
 _CHUNK = 4096
 _SELECT_LIMIT = 1024
-_CONNECT_SECONDS = 1.0
-_WRITE_SECONDS = 0.2
+_SHORTEST_CONNECT_SECONDS = 1.0
+_CONNECT_TIMEOUTS = 3
 
 
 class BrokenPortError(Exception):
@@ -103,13 +105,32 @@ class _PySerialPort(Port):
 
 
 class _PosixPort(_PySerialPort):
-    """Waits on the descriptor itself, so that each read has its own exact deadline."""
+    """Waits on the descriptor itself, so that each read has its own exact deadline.
+
+    Our lock does not keep `stty` or a terminal program from changing the port's settings, so
+    they are checked before each exchange and after each read.
+    """
 
     def __init__(self, url: str, baud_rate: int, stop_bits: int) -> None:
         super().__init__(url, baud_rate, stop_bits)
         self._descriptor = self._serial.fileno()
         self._poll = select.poll()
         self._poll.register(self._descriptor, select.POLLIN)
+        self._our_settings = termios.tcgetattr(self._descriptor)
+
+    def _configure(self, baud_rate: int, stop_bits: int) -> None:
+        self._restore_settings()
+        if (baud_rate, stop_bits) != (self._serial.baudrate, self._serial.stopbits):
+            super()._configure(baud_rate, stop_bits)
+            self._our_settings = termios.tcgetattr(self._descriptor)
+
+    def _restore_settings(self) -> bool:
+        """Returns whether they had changed. What arrived meanwhile may be altered, and goes."""
+        if termios.tcgetattr(self._descriptor) == self._our_settings:
+            return False
+        termios.tcsetattr(self._descriptor, termios.TCSANOW, self._our_settings)
+        termios.tcflush(self._descriptor, termios.TCIFLUSH)
+        return True
 
     def _read(self, seconds: float) -> bytes:
         # poll() rounds up to a whole millisecond; select() does not, but takes low numbers only.
@@ -117,10 +138,10 @@ class _PosixPort(_PySerialPort):
             is_ready = bool(select.select([self._descriptor], [], [], seconds)[0])
         else:
             is_ready = bool(self._poll.poll(seconds * 1000))
-        if not is_ready:
-            return b""
-        data = os.read(self._descriptor, _CHUNK)
-        if not data:
+        data = os.read(self._descriptor, _CHUNK) if is_ready else b""
+        if self._restore_settings():
+            raise OSError("another program changed its settings")
+        if is_ready and not data:
             raise OSError("the device hung up, or another program reads from it")
         return data
 
@@ -132,9 +153,10 @@ class _PosixPort(_PySerialPort):
 class _SocketPort(Port):
     """Raw TCP. pyserial's handler delays small writes, sleeps on close and has no keep-alive."""
 
-    def __init__(self, url: str) -> None:
-        parts = urlsplit(url)
-        self._socket = socket.create_connection((parts.hostname, parts.port or 0), _CONNECT_SECONDS)
+    def __init__(self, url: str, timeout: float) -> None:
+        parts, self._timeout = urlsplit(url), timeout
+        seconds = max(_SHORTEST_CONNECT_SECONDS, _CONNECT_TIMEOUTS * timeout)
+        self._socket = socket.create_connection((parts.hostname, parts.port or 0), seconds)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
 
@@ -149,7 +171,7 @@ class _SocketPort(Port):
         return data
 
     def _write(self, data: bytes) -> None:
-        self._socket.settimeout(_WRITE_SECONDS)
+        self._socket.settimeout(self._timeout)
         self._socket.sendall(data)
 
     def _configure(self, baud_rate: int, stop_bits: int) -> None:
@@ -163,11 +185,12 @@ class _SocketPort(Port):
         self._socket.close()
 
 
-def open_port(url: str, baud_rate: int, stop_bits: int) -> Port:
+def open_port(url: str, settings: LinkSettings) -> Port:
     """Open a port, exclusively if it is local."""
+    baud_rate, stop_bits = settings.baud_rate, settings.stop_bits
     try:
         if url.startswith("socket://"):
-            return _SocketPort(url)
+            return _SocketPort(url, settings.timeout)
         if url.startswith("rfc2217://") or sys.platform == "win32":
             return _PySerialPort(url, baud_rate, stop_bits)
         return _PosixPort(url, baud_rate, stop_bits)
@@ -176,9 +199,13 @@ def open_port(url: str, baud_rate: int, stop_bits: int) -> Port:
 
 
 def _explain(error: Exception) -> str:
-    match getattr(error, "errno", None):
+    # On Windows pyserial gives the cause only as text.
+    is_missing = "FileNotFoundError" in str(error)
+    match errno.ENOENT if is_missing else getattr(error, "errno", None):
         case errno.ENOENT:
-            return "no such port. Check the adapter and the Port property."
+            return (
+                f"no such port. Check the adapter and the Port property. {describe_local_ports()}"
+            )
         case errno.EACCES:
             return "permission denied. Add the server's user to the port's group (dialout)."
         case errno.EAGAIN | errno.EBUSY:

@@ -7,6 +7,7 @@ from urllib.parse import urlsplit
 import serial
 
 from protocols.errors import NotConnectedError
+from protocols.line.local_ports import describe_local_ports
 
 ALLOWED = "a device path or COM name, socket://host:port, rfc2217://host:port or hwgrep://pattern"
 
@@ -44,8 +45,12 @@ def resolve(url: str) -> str:
         try:
             url = str(serial.serial_for_url(url, do_not_open=True).port)
         except (OSError, ValueError) as error:
-            raise NotConnectedError(f"No port matches {url}. Check the adapter.") from error
-    return os.path.realpath(url) if url.startswith("/") else url.upper()
+            advice = f"Check the adapter. {describe_local_ports()}"
+            raise NotConnectedError(f"No port matches {url}. {advice}") from error
+    if url.startswith("/"):
+        return os.path.realpath(url)
+    # Windows ignores letter case, and \\.\COM3 is the long name of COM3.
+    return re.sub(r"^\\\\\.\\(?=COM\d+$)", "", url.upper())
 
 
 def _is_pattern(text: str) -> bool:
