@@ -19,11 +19,6 @@ from tests.support.lab import Lab
 from tests.support.subject import side_by_side, start_all
 from tests.support.subscribers import plug_in, unplug, wait_until_at_rest, wait_until_current
 
-JUDGE_BEFORE_LAST_OUTAGE = False
-"""Also compare straight after the random steps, and after a change at the instrument. That needs
-a server that samples an unpolled attribute for its subscribers."""
-JUDGE_BURST_ATTRIBUTES = False
-"""Init and DevRestart empty the pyrometer's Burst attributes, and send no event about it."""
 _SLOWEST_POLL_MS = 2000
 
 
@@ -79,13 +74,10 @@ def _prepare(subject) -> None:
 
 def _judge(walk: Walk) -> int:
     subject, subscribers = walk.subject, list(filter(None, walk.subscribers.values()))
-    if not JUDGE_BURST_ATTRIBUTES:
-        subscribers = [each for each in subscribers if not each.name.startswith("Burst")]
     _recover(walk)
-    if JUDGE_BEFORE_LAST_OUTAGE:
-        wait_until_current(subscribers)
-        walk.vary()
-        wait_until_current(subscribers)
+    wait_until_current(subscribers)
+    walk.vary()
+    wait_until_current(subscribers)
     walk.note("the last outage")
     unplug(subject)
     walk.vary()

@@ -52,6 +52,8 @@ def _delta_violation(attribute: Any, sample: Sample) -> tuple[AttrQuality, str] 
     name = attribute.get_name()
     if not isinstance(attribute, tango.WAttribute) or sample.quality is Quality.CHANGING:
         return None
+    if attribute.is_rds_alarm():  # Its verdict on the last read, which we cannot overrule.
+        return AttrQuality.ATTR_ALARM, f"Tango's delta alarm is raised on {name}."
     set_value = nearest_allowed(attribute, sample.set_value)
     distance = numpy.abs(numpy.subtract(set_value, sample.value)).max(initial=0)
     with suppress(ValueError):  # It is not set.

@@ -70,7 +70,7 @@ class Lab(ExitStack):
             for name, (class_name, properties) in self._devices.items():
                 self.sandbox.register(self.server, name, class_name, properties)
         self.process = self.sandbox.start_server(self.server, *options)
-        return [tango.DeviceProxy(name) for name in self._devices]
+        return [self.sandbox.proxy(name) for name in self._devices]
 
     def stop(self):
         process, self.process = self.process, None

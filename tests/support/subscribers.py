@@ -11,8 +11,6 @@ from tests.support.clients import Events, fresh, wait_until
 
 RESTLESS = {"Trace", "Exchanges", "LineLoad", "PendingReads"}
 """Reading any attribute changes these, so they have no present value to compare with."""
-SENT_ONLY_IF_POLLED = {"Timeouts", "BadFrames", "Retries", "Reconnections", "LastError"}
-"""The server pushes no events for these diagnostics."""
 _UNSETTLED = (DevState.UNKNOWN, DevState.INIT, DevState.MOVING, DevState.RUNNING)
 _PATIENCE_SECONDS = 30
 _ROUNDING = 1e-6
@@ -31,7 +29,10 @@ class Subscriber(Events):
 
     @property
     def is_owed_a_value(self):
-        if self.kind == EventType.PERIODIC_EVENT or self.name in SENT_ONLY_IF_POLLED:
+        exposed = self.subject.catalog.attributes.get(self.name)
+        if exposed and exposed.parameter.streamed:
+            return False  # A block of a burst is a record of the past.
+        if self.kind == EventType.PERIODIC_EVENT:
             return self.name not in RESTLESS and self.subject.device.is_attribute_polled(self.name)
         return self.name not in RESTLESS
 
