@@ -1,5 +1,6 @@
 """The motion logic that every moving instrument shares."""
 
+import math
 import threading
 import time
 from abc import abstractmethod
@@ -25,6 +26,7 @@ from protocols.parameter import Kind, Parameter
 G = TypeVar("G")
 T = TypeVar("T")
 _RETRY_SECONDS = 0.1
+_JUST_ARRIVED_SECONDS = 0.1
 
 
 def move_timeout_option(default: float) -> Option[float]:
@@ -75,6 +77,7 @@ class Motor(Driver, Generic[G]):
         self._waiting_target: _Waiting | None = None
         self._failure = ""
         self._dropped_target = ""
+        self._arrived_at = -math.inf
         self._motion_lock = threading.RLock()
 
     @property
@@ -122,8 +125,12 @@ class Motor(Driver, Generic[G]):
         return super().target_of(parameter)
 
     def is_worth_asking(self, parameter: Parameter[Any]) -> bool:
-        """Most drives give a new position only at the end of a move, which asking would delay."""
-        return not self.is_changing(parameter)
+        """Most drives give a new position only at the end of a move, which asking would delay.
+
+        That end was judged by the position, so asking right after it would only delay the next.
+        """
+        has_just_arrived = time.monotonic() - self._arrived_at < _JUST_ARRIVED_SECONDS
+        return parameter.kind is not Kind.POSITION or not (self.moving or has_just_arrived)
 
     def keeps(self, parameter: Parameter[Any]) -> bool:
         """A moving instrument cannot be asked, so its last values are all that there is."""
@@ -231,6 +238,8 @@ class Motor(Driver, Generic[G]):
                 self._failure = f"The {move.what} failed: {missed}"
             elif move.overdue:
                 self._failure = f"{self._too_slow(move)} It has arrived since."
+            else:
+                self._arrived_at = time.monotonic()
             self._move = None
             self._start_waiting_target()
         elif late and not move.seems_at_rest:

@@ -76,6 +76,16 @@ def test_other_values_keep_their_own_timestamp_during_a_move(lab):
     assert not rig.simulator.violations
 
 
+def test_a_read_right_after_a_move_has_the_position_that_ended_it(lab):
+    rig = lab.rig("FeturaZoom")
+    zoom = rig.device
+    for target in (10, 20, 30):
+        zoom.ZoomPosition = target
+        wait_for_state(zoom, "ON")
+        reading = fresh(zoom, "ZoomPosition")
+        assert (reading.value, reading.quality) == (target, AttrQuality.ATTR_VALID)
+
+
 def test_magnification_follows_a_measured_table(lab):
     zoom = lab.rig("FeturaZoom", MagnificationTable=["1 0.5", "501, 2", "1000 6"]).device
     zoom.Magnification = 1.0
