@@ -187,7 +187,7 @@ class Comet(Motor[Goal]):
         TENTHS,
         Kind.SETTING,
         unit="pF",
-        limits=lambda drive: (drive.lower_factory_limit, drive.upper_customer_limit),
+        limits=lambda drive: (drive.lower_factory_limit, drive._last_limit(registers.UPPER_LIMIT)),
         requires=_since("2.2"),
         group=_LIMITS,
         confirm=_CHANGE_LIMIT,
@@ -198,7 +198,7 @@ class Comet(Motor[Goal]):
         TENTHS,
         Kind.SETTING,
         unit="pF",
-        limits=lambda drive: (drive.lower_customer_limit, drive.upper_factory_limit),
+        limits=lambda drive: (drive._last_limit(registers.LOWER_LIMIT), drive.upper_factory_limit),
         requires=_since("2.2"),
         group=_LIMITS,
         confirm=_CHANGE_LIMIT,
@@ -435,12 +435,15 @@ class Comet(Motor[Goal]):
         low, high = self._travel.limits(CAPACITANCE)
         return TENTHS.decode(low), TENTHS.decode(high)
 
+    def _last_limit(self, limit: Number) -> float:
+        return TENTHS.decode(limit.recall(self._channel))
+
     def _read_doubt(self) -> bool:
         self._watch.read_status()
         return bool(self._status.doubt)
 
     def _read_stored(self) -> tuple[int, ...]:
-        return registers.read_stored_positions(self._channel, self.timeout)
+        return registers.read_stored_positions(self._channel)
 
     def _store_all(self, positions: tuple[int, ...]) -> None:
         if len(positions) != STORED_SLOTS:
@@ -490,6 +493,8 @@ class Comet(Motor[Goal]):
     def _identify(self) -> None:
         if self._watch.greet(at_rest=self._move is None):
             self._adopt(self._mover.foreign_move())
+        if self._move is None:
+            self._mover.read_ahead()
 
     def _inspect(self) -> None:
         generation = self._channel.firmware.generation

@@ -22,7 +22,7 @@ from protocols.comet.registers import (
 from protocols.comet.status import StatusMemory
 from protocols.comet.travel import Travel
 from protocols.comet.watch import Watch
-from protocols.errors import NotSupportedError
+from protocols.errors import LineBusyError, NotSupportedError
 from protocols.line import current_call
 from protocols.motor import Move
 
@@ -75,6 +75,13 @@ class Motion:
         self._watch = watch
         self._pace = pace
         self.last_target: Target | None = None
+
+    def read_ahead(self) -> None:
+        """Read what every move needs. On a slow link that would not fit in the first one's call."""
+        with suppress(NotSupportedError, LineBusyError):
+            self._travel.allowed_capacitances()
+            self._travel.step_range()
+            SPEED.recall(self._channel)
 
     def prepare(self, plan: Plan) -> Move[Goal]:
         """With the drive at rest, read what it takes to judge the move later."""

@@ -64,7 +64,7 @@ class Planner:
         return Plan(frames.request(Code.GOTO_MAXIMUM if upper else Code.GOTO_MINIMUM), target)
 
     def goto_stored(self, index: int) -> Plan:
-        steps, (first, last) = STORED[index].read(self._channel), self._travel.limits(STEP)
+        steps, (first, last) = STORED[index].recall(self._channel), self._travel.limits(STEP)
         if not first <= steps <= last:
             raise InvalidValueError(
                 f"Stored position {index} holds step {steps}, and a target must be from "

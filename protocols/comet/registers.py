@@ -1,15 +1,16 @@
 """The drive's values, and how those that can be set are written."""
 
+import time
 from dataclasses import dataclass
 
 from protocols.comet import frames
 from protocols.comet.channel import Channel
 from protocols.comet.frames import Code, Selector
 from protocols.errors import InvalidValueError, LinkError, OutcomeUnknownError, RejectedError
-from protocols.line import current_call
 from protocols.register import ChannelRegister
 
 STORED_SLOTS = 10
+_STORED_READ_SECONDS = 0.5
 
 
 @dataclass(frozen=True)
@@ -27,6 +28,14 @@ class Number(ChannelRegister[Channel]):
 
     def _decode(self, data: bytes) -> int:
         return int.from_bytes(data, signed=self.signed)
+
+
+@dataclass(frozen=True)
+class Fixed(Number):
+    """A number that is read once per connection."""
+
+    def read(self, channel: Channel) -> int:
+        return self.recall(channel)
 
 
 @dataclass(frozen=True)
@@ -92,10 +101,10 @@ class StoredPosition(Number):
 CAPACITANCE = Number(Selector.CAPACITANCE)
 STEP = Number(Selector.STEP)
 MICRO_STEP = Number(Selector.MICRO_STEP)
-MIN_CAPACITANCE = Number(Selector.MIN_CAPACITANCE)
-MAX_CAPACITANCE = Number(Selector.MAX_CAPACITANCE)
-MIN_STEP = Number(Selector.MIN_STEP)
-MAX_STEP = Number(Selector.MAX_STEP)
+MIN_CAPACITANCE = Fixed(Selector.MIN_CAPACITANCE)
+MAX_CAPACITANCE = Fixed(Selector.MAX_CAPACITANCE)
+MIN_STEP = Fixed(Selector.MIN_STEP)
+MAX_STEP = Fixed(Selector.MAX_STEP)
 INITIALIZATIONS = Number(Selector.INITIALIZATIONS)
 STORED = tuple(
     StoredPosition(Selector.STORED_POSITION, index=bytes([index])) for index in range(STORED_SLOTS)
@@ -106,11 +115,11 @@ LOWER_LIMIT = CustomerLimit(Selector.LOWER_CUSTOMER_LIMIT, side=b"\x01")
 UPPER_LIMIT = CustomerLimit(Selector.UPPER_CUSTOMER_LIMIT, side=b"\x02")
 
 
-def read_stored_positions(channel: Channel, timeout: float) -> tuple[int, ...]:
+def read_stored_positions(channel: Channel) -> tuple[int, ...]:
     """Ten reads on a slow link outlast a client's call, so the rest then come from memory."""
+    until = time.monotonic() + _STORED_READ_SECONDS
     return tuple(
-        slot.fetch(channel) if current_call().remaining > 1.5 * timeout else slot.recall(channel)
-        for slot in STORED
+        slot.fetch(channel) if time.monotonic() < until else slot.recall(channel) for slot in STORED
     )
 
 

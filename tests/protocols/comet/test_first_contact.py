@@ -168,7 +168,6 @@ def test_a_limit_that_changed_unseen_fails_one_move_and_is_then_known():
 def test_a_link_on_which_each_reply_takes_long():
     with running(timeout=1) as (drive, simulator, _):
         assert drive.stored_positions
-        drive.move_to_step(1505)
         simulator.latency = 0.3
         with clients_call():
             drive.store_step_position(9, 77)

@@ -25,7 +25,6 @@ UPPER_FACTORY = ("AA40 77 61", "AA41 77 2710 99")
 LOWER_CUSTOMER = ("AA40 78 62", "AA41 78 01F4 58")
 UPPER_CUSTOMER = ("AA40 79 63", "AA41 79 2710 9B")
 SPEED = ("AA40 21 0B", "AA41 21 050F 20")
-FIRST_MOVE = (LOWER_CUSTOMER, UPPER_CUSTOMER, SPEED)
 MICRO_0 = ("AA40 36 20", "AA41 36 00000000 21")
 COUNT = ("AA40 35 1F", "AA41 35 0000000000000007 27")
 RANGES = {
@@ -43,8 +42,10 @@ CONNECTING = {
 
 @contextmanager
 def drive_that_answers(*rows, firmware="2.2", **options):
+    ranges = list(RANGES.values())
+    limits = (LOWER_CUSTOMER, UPPER_CUSTOMER) if firmware == "2.2" else ()
     with (
-        transcript(*CONNECTING[firmware], *RANGES.values()) as script,
+        transcript(*CONNECTING[firmware], *ranges[:2], *limits, *ranges[2:], SPEED) as script,
         Comet(script.url, **options) as drive,
     ):
         assert [getattr(drive, name) for name in RANGES] == [50, 1000, 0, 4000]
@@ -94,20 +95,20 @@ def test_a_curve_may_have_a_count_of_one_byte_and_swapped_columns():
 @pytest.mark.parametrize(
     ("method", "arguments", "before", "request_"),
     [
-        ("__setattr__", ("capacitance", 600), FIRST_MOVE, "AA20 1770 51"),
-        ("__setattr__", ("capacitance", 500), FIRST_MOVE, "AA20 1388 65"),
-        ("__setattr__", ("step_position", 600), FIRST_MOVE, "AA21 0258 25"),
-        ("__setattr__", ("micro_step_position", 8000), FIRST_MOVE, "AA25 0000 1F40 2E"),
-        ("move_steps", (600,), (AT_0, *FIRST_MOVE), "AA22 0258 26"),
-        ("move_steps", (1000,), (AT_0, *FIRST_MOVE), "AA22 03E8 B7"),
-        ("move_steps", (-1,), (AT_600, *FIRST_MOVE), "AA22 FFFF CA"),
-        ("move_micro_steps", (3200,), (MICRO_0, *FIRST_MOVE), "AA26 0000 0C80 5C"),
-        ("goto_minimum", (), FIRST_MOVE, "AA23 CD"),
-        ("goto_maximum", (), FIRST_MOVE, "AA24 CE"),
+        ("__setattr__", ("capacitance", 600), (), "AA20 1770 51"),
+        ("__setattr__", ("capacitance", 500), (), "AA20 1388 65"),
+        ("__setattr__", ("step_position", 600), (), "AA21 0258 25"),
+        ("__setattr__", ("micro_step_position", 8000), (), "AA25 0000 1F40 2E"),
+        ("move_steps", (600,), (AT_0,), "AA22 0258 26"),
+        ("move_steps", (1000,), (AT_0,), "AA22 03E8 B7"),
+        ("move_steps", (-1,), (AT_600,), "AA22 FFFF CA"),
+        ("move_micro_steps", (3200,), (MICRO_0,), "AA26 0000 0C80 5C"),
+        ("goto_minimum", (), (), "AA23 CD"),
+        ("goto_maximum", (), (), "AA24 CE"),
         (
             "goto_stored_position",
             (4,),
-            (("AA40 75 04 63", "AA41 75 04 0258 BE"), *FIRST_MOVE),
+            (("AA40 75 04 63", "AA41 75 04 0258 BE"),),
             "AA27 04 D5",
         ),
         ("initialize", (), (NO_ERROR, COUNT), "AA10 BA"),
@@ -135,17 +136,17 @@ def test_a_speed_is_acknowledged_or_else_read_back():
 
 @pytest.mark.parametrize("answer", [ACCEPTED, ""])
 def test_a_limit_is_read_back(answer):
-    rows = LOWER_FACTORY, UPPER_CUSTOMER, ("AA72 01 03E8 08", answer)
+    rows = LOWER_FACTORY, ("AA72 01 03E8 08", answer)
     with drive_that_answers(*rows, ("AA40 78 62", "AA41 78 03E8 4E")) as drive:
         drive.lower_customer_limit = 100
-    rows = LOWER_CUSTOMER, UPPER_FACTORY, ("AA72 02 1388 B9", answer), UPPER_CUSTOMER
+    rows = UPPER_FACTORY, ("AA72 02 1388 B9", answer), UPPER_CUSTOMER
     with drive_that_answers(*rows) as drive, pytest.raises(RejectedError, match="did not take"):
         drive.upper_customer_limit = 500
 
 
 def test_nothing_is_sent_until_the_completion_answer():
     move = ("AA21 0258 25", STARTED + COMPLETED), AT_600, NO_ERROR
-    with drive_that_answers(*FIRST_MOVE, *move, *move) as drive:
+    with drive_that_answers(*move, *move) as drive:
         drive.move_to_step(600)
         drive.move_to_step(600)
 
@@ -153,7 +154,7 @@ def test_nothing_is_sent_until_the_completion_answer():
 @pytest.mark.parametrize("layout", ["{1} {0}", "{0} {1}"])
 def test_the_completion_answer_may_come_before_or_after_a_reply(layout):
     announced = ("AA40 32 1C", layout.format("AA41 32 0100 1E", COMPLETED))
-    rows = *FIRST_MOVE, ("AA21 0258 25", STARTED), announced, AT_600, NO_ERROR
+    rows = ("AA21 0258 25", STARTED), announced, AT_600, NO_ERROR
     with drive_that_answers(*rows, read_while_moving=True) as drive:
         drive.step_position = 600
         assert drive.temperature == 25.6
@@ -162,7 +163,7 @@ def test_the_completion_answer_may_come_before_or_after_a_reply(layout):
 
 
 def test_answer_93_is_a_move_that_fails():
-    rows = *FIRST_MOVE, ("AA24 CE", "AA93 3D" + COMPLETED), ("AA40 01 EB", "AA41 01 070C FF")
+    rows = ("AA24 CE", "AA93 3D" + COMPLETED), ("AA40 01 EB", "AA41 01 070C FF")
     with drive_that_answers(*rows, NO_ERROR, AT_600) as drive, Call():
         drive.goto_maximum()
         with pytest.raises(MoveError, match=r"customer limit.*step 600 \(180.4 pF\)"):
@@ -171,14 +172,14 @@ def test_answer_93_is_a_move_that_fails():
 
 @pytest.mark.parametrize("refusal", ["AA90 3A", "AA91 3B", "AA92 3C", "AA92 3C AA91 3B"])
 def test_a_refused_move_has_not_begun(refusal):
-    with drive_that_answers(*FIRST_MOVE, ("AA20 1770 51", refusal)) as drive:
+    with drive_that_answers(("AA20 1770 51", refusal)) as drive:
         with pytest.raises(RejectedError, match=rf"did not run.*\({refusal[2:4]}\)"):
             drive.capacitance = 600
         assert not drive.moving
 
 
 def test_a_refusal_of_noise_ahead_of_a_move_is_not_a_refusal_of_the_move():
-    with drive_that_answers(*FIRST_MOVE, ("AA20 1770 51", "AA91 3B" + STARTED)) as drive:
+    with drive_that_answers(("AA20 1770 51", "AA91 3B" + STARTED)) as drive:
         with pytest.raises(OutcomeUnknownError):
             drive.capacitance = 600
         assert drive.moving
