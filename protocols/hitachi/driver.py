@@ -5,7 +5,7 @@ from typing import Any
 
 from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, Decades, number
 from protocols.command import Argument, Steps, command, in_steps
-from protocols.driver import Driver
+from protocols.driver import Driver, StillLoadingError
 from protocols.errors import BadReplyError, NoMeasurementError, RejectedError
 from protocols.health import READY, Condition, Health
 from protocols.hitachi import frames, registers
@@ -20,10 +20,10 @@ from protocols.hitachi.choices import (
 )
 from protocols.hitachi.identity import Identity, identify
 from protocols.hitachi.models import GAIN_DECIMALS, MODELS, NAMELESS, Feature, Model
-from protocols.hitachi.registers import Item
+from protocols.hitachi.registers import Item, Text
 from protocols.hitachi.saving import Saver
 from protocols.hitachi.status import health_of
-from protocols.line import Wire
+from protocols.line import Wire, current_call
 from protocols.option import BOOLEAN, Option, one_of
 from protocols.parameter import Kind, Limits, Parameter, checked
 from protocols.register import Computed
@@ -44,6 +44,10 @@ def _needs(item: Item) -> Callable[["Hitachi"], None]:
 
 def _needs_memory(camera: "Hitachi") -> None:
     camera._unit.require_memory()
+
+
+def _name_in(text: Text) -> Computed["Hitachi"]:
+    return Computed(lambda camera: camera._read_name(text))
 
 
 def _lines(camera: "Hitachi") -> Limits:
@@ -241,7 +245,7 @@ class Hitachi(Driver):
         doc="The model, as the camera reports it or else as configured",
     )
     vendor_name = Parameter(
-        registers.VENDOR_NAME,
+        _name_in(registers.VENDOR_NAME),
         TEXT,
         Kind.IDENTITY,
         requires=_needs_memory,
@@ -249,7 +253,7 @@ class Hitachi(Driver):
         doc="The vendor's name",
     )
     serial_number = Parameter(
-        registers.SERIAL_NUMBER,
+        _name_in(registers.SERIAL_NUMBER),
         TEXT,
         Kind.IDENTITY,
         requires=_needs_memory,
@@ -257,7 +261,7 @@ class Hitachi(Driver):
         doc="Serial number",
     )
     camera_version = Parameter(
-        registers.CAMERA_VERSION,
+        _name_in(registers.CAMERA_VERSION),
         TEXT,
         Kind.IDENTITY,
         requires=_needs_memory,
@@ -390,6 +394,16 @@ class Hitachi(Driver):
     def _write_scan_width(self, width: int) -> None:
         self._model.require_scan_fits(self.partial_scan_start, width)
         registers.SCAN_WIDTH.write(self._channel, width)
+
+    def _read_name(self, text: Text) -> str:
+        """A name takes up to eight exchanges. A live instrument gets one in each background turn."""
+        if not self.auto_connect and (unread := text.unread(self._channel)):
+            self._channel.require_answered(unread[0])
+            if not current_call().has_client:
+                self._channel.read(unread.pop(0))
+            if unread:
+                raise StillLoadingError(f"The {text.name} is still being read. Try again shortly.")
+        return text.read(self._channel)
 
     def _user_word(self, address: int) -> Item:
         address = checked("user area address", address, INTEGER, registers.USER_AREA)

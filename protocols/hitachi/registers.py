@@ -86,6 +86,9 @@ class Text(ChannelRegister[Channel]):
     def addresses(self) -> list[Address]:
         return [Address(self.name, Area.MEMORY, n, 2) for n in range(self.first, self.last + 1)]
 
+    def unread(self, channel: Channel) -> list[Address]:
+        return [address for address in self.addresses if address not in channel.last_values]
+
     def read(self, channel: Channel, /) -> str:
         return _printable(b"".join(self._words(channel)))
 
@@ -98,7 +101,7 @@ class Text(ChannelRegister[Channel]):
         return _printable(text)
 
     def _words(self, channel: Channel) -> Iterator[bytes]:
-        """A read that failed half-way goes on from there the next time."""
+        """Each word is asked for only once on a connection."""
         for address in self.addresses:
             known = channel.last_values.get(address)
             yield (channel.read(address) if known is None else known).to_bytes(2)
