@@ -78,6 +78,11 @@ def test_views_of_one_item_follow_each_other_and_share_a_read(rig):
         assert (camera.Gain, camera.ExposureTime) == (4.04, 1 / 60)
         for name, value in {"Gain": 4.04, "ExposureTime": 1 / 60, "BlackOffset": 14}.items():
             events.wait_for(name, value)
+        camera.TriggerMode = "ONE_TRIG"
+        assert camera.read_attribute("ExposureTime").quality == AttrQuality.ATTR_INVALID
+        wait_until(lambda: events.of("ExposureTime")[-1].quality == AttrQuality.ATTR_INVALID)
+        camera.TriggerMode = "FIXED"
+        assert camera.ExposureTime == 1 / 60
     for preset in ("OFF", "VARIABLE"):
         camera.ShutterPreset = preset
         assert camera.read_attribute("ExposureTime").quality == AttrQuality.ATTR_INVALID
@@ -115,6 +120,8 @@ def test_only_saved_settings_outlast_a_power_cycle(rig):
     camera.Gain = 10
     assert simulator.stored["gain"] == 150
     camera.SaveSettings()
+    assert camera.state() == DevState.ON
+    assert "All 14 settings are saved" in camera.status()
     assert sorted(name for name, _ in simulator.actions if name != "set gain") == sorted(
         f"store {item}" for item in MANUAL_ITEMS if item != "binning"
     )
