@@ -2,7 +2,7 @@
 
 import tango
 
-from device_servers.core import Instrument, action, configure, expose, pair
+from device_servers.core import Instrument, configure, expose
 from protocols.hitachi import Hitachi
 
 
@@ -37,38 +37,7 @@ class HitachiKPF(Instrument[Hitachi]):
     SerialNumber = expose(Hitachi.serial_number)
     CameraVersion = expose(Hitachi.camera_version)
 
-    @action(
-        changes=(Hitachi.partial_scan_start, Hitachi.partial_scan_width),
-        dtype_in=tango.DevVarLongArray,
-        doc_in="Takes [start, width].",
-    )
-    def SetPartialScan(self, scan: list[int]) -> None:
-        """Set the partial scan's start and width, in an order that is valid at each step."""
-        self.driver.set_partial_scan(*pair(scan, "start, width"))
-
-    @action(confirm="Overwrite the settings that the camera starts with?")
-    def SaveSettings(self) -> None:
-        """Store the settings in use in the EEPROM, so that the camera starts with them."""
-        self.driver.save_settings()
-
-    @action(
-        acts=False,
-        expert=True,
-        dtype_in=tango.DevLong,
-        doc_in="Takes its address, 22 to 127.",
-        dtype_out=tango.DevLong,
-        doc_out="The word, 0 to 65535",
-    )
-    def ReadUserWord(self, address: int) -> int:
-        """Read one word of the user area."""
-        return self.driver.read_user_word(address)
-
-    @action(
-        expert=True,
-        confirm="Overwrite this word in the camera's EEPROM?",
-        dtype_in=tango.DevVarLongArray,
-        doc_in="Takes [address, value]: 22 to 127, and 0 to 65535.",
-    )
-    def WriteUserWord(self, word: list[int]) -> None:
-        """Store one word in the user area, which is EEPROM."""
-        self.driver.write_user_word(*pair(word, "address, value"))
+    SetPartialScan = expose(Hitachi.set_partial_scan, dtype_in=tango.DevVarLongArray)
+    SaveSettings = expose(Hitachi.save_settings)
+    ReadUserWord = expose(Hitachi.read_user_word, dtype_in=tango.DevLong, dtype_out=tango.DevLong)
+    WriteUserWord = expose(Hitachi.write_user_word, dtype_in=tango.DevVarLongArray)

@@ -35,6 +35,7 @@ def demo_host():
         "docs/instruments/DigitelSPCe.md",
         "docs/instruments/FeturaZoom.md",
         "docs/instruments/ThermoMeterCT.md",
+        "docs/instruments/HitachiKPF.md",
     ],
 )
 def test_examples_run(demo_host, monkeypatch, page):

@@ -396,7 +396,7 @@ class Hitachi(Driver):
         registers.SCAN_WIDTH.write(self._channel, width)
 
     def _read_name(self, text: Text) -> str:
-        """A name takes up to eight exchanges. A live instrument gets one in each background turn."""
+        """A name takes up to eight exchanges. A live instrument makes one in each turn."""
         if not self.auto_connect and (unread := text.unread(self._channel)):
             self._channel.require_answered(unread[0])
             if not current_call().has_client:

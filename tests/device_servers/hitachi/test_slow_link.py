@@ -15,6 +15,7 @@ def slow(lab):
     lab.add("HitachiKPF", Port=lab.host(simulator).url)
     (camera,) = lab.start()
     wait_for_state(camera, "ON")
+    wait_until(lambda: camera.PendingReads == 0)
     yield camera, simulator
     assert not simulator.violations
 
@@ -32,7 +33,6 @@ def test_all_attributes_can_be_read_in_one_call(slow):
 
 def test_saving_goes_on_in_the_background_and_status_says_how_it_ended(slow):
     camera, simulator = slow
-    wait_until(lambda: camera.PendingReads == 0)
     simulator.latency = 0.04
     camera.SaveSettings()
     assert camera.state() == DevState.RUNNING
