@@ -104,7 +104,6 @@ def _recover(walk: Walk) -> None:
     if subject.class_name == "ThermoMeterCT":
         wait_until(burst_has_ended, explain=subject.device.status)
     wait_until(is_answering, explain=lambda: "the device does not answer")
-    walk.clear_limits()
     wait_until_at_rest(subject)
 
 

@@ -55,7 +55,6 @@ class Walk:
         self._names = sorted(self._configs)
         self._polled = [name for name in self._names if self._device.is_attribute_polled(name)]
         self._favourites = [*self._polled, subject.profile.setting, "State", "Status"]
-        self._limits: set[tuple[str, str]] = set()
         self._admin = tango.DeviceProxy(self._device.adm_name())
         self._readers = [tango.DeviceProxy(subject.name) for _ in range(_READERS)]
         for reader in self._readers[1:]:
@@ -149,15 +148,6 @@ class Walk:
             ("min_alarm", "max_alarm", "min_warning", "max_warning", "min_value", "max_value")
         )
         text = self._random.choice((_UNSET, _UNSET, "1", "5", "50", "1000"))
-        self._limits.add((name, limit))
-        self._set_limit(name, limit, text)
-
-    def clear_limits(self) -> None:
-        """The server reads each attribute that has limits, and many of them can fill a line."""
-        for name, limit in sorted(self._limits):
-            self._set_limit(name, limit, _UNSET)
-
-    def _set_limit(self, name: str, limit: str, text: str) -> None:
         self.note(f"set {limit} of {name} to {text}")
         config = self._device.get_attribute_config(name)
         setattr(config if limit.endswith("value") else config.alarms, limit, text)

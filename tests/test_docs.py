@@ -29,6 +29,7 @@ def demo_host():
         "README.md",
         "docs/scripting.md",
         "docs/drivers.md",
+        "docs/live.md",
         "docs/polling.md",
         "docs/troubleshooting.md",
         "docs/instruments/CometCapacitor.md",
@@ -51,8 +52,9 @@ def test_the_sixth_instrument_works(sandbox, tmp_path):
         with Events(plate, "Temperature") as events:
             plate.Setpoint = 24.5
             events.wait_for("Temperature", 24.5)
+        plate.WarmBy(0.5)
         plate.Cool()
-    assert list(heater.actions) == [("setpoint", 245), ("setpoint", 0)]
+    assert list(heater.actions) == [("setpoint", 245), ("setpoint", 250), ("setpoint", 0)]
 
 
 def test_every_error_reason_is_explained():
