@@ -182,6 +182,11 @@ class Driver(ABC):
         return READY
 
     @property
+    def shortfall(self) -> str:
+        """From memory, why the instrument is not where it was last told to go. Empty if it is."""
+        return ""
+
+    @property
     def check_period(self) -> float:
         """Seconds until `check` is next due."""
         return 1.0

@@ -93,12 +93,11 @@ class Motor(Driver, Generic[G]):
         if move is not None:
             return Health(Condition.MOVING, f"The {move.what} is under way.")
         if self._failure and at_rest.condition is Condition.ON:
-            return Health(Condition.ALARM, self._shortfall)
-        return Health(at_rest.condition, f"{at_rest.text} {self._shortfall}".rstrip())
+            return Health(Condition.ALARM, self.shortfall)
+        return Health(at_rest.condition, f"{at_rest.text} {self.shortfall}".rstrip())
 
     @property
-    def _shortfall(self) -> str:
-        """Why the instrument is not where it was last told to go. Empty if it is."""
+    def shortfall(self) -> str:
         return f"{self._failure} {self._dropped_target}".strip()
 
     @property
@@ -169,8 +168,8 @@ class Motor(Driver, Generic[G]):
                 raise MoveError(self._too_slow(move))
             if self._move is move and timeout is not None and time.monotonic() > deadline:
                 raise MoveError(f"The {move.what} is still under way after {timeout:g} s.")
-        if self._shortfall:
-            raise MoveError(self._shortfall)
+        if self.shortfall:
+            raise MoveError(self.shortfall)
 
     def connect(self) -> None:
         if not self.link.is_up and self._move is not None:

@@ -4,6 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Future
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, Generic, Protocol, Self, TypeVar
 
@@ -16,6 +17,8 @@ from protocols.errors import (
     InvalidValueError,
     LineBusyError,
     LinkError,
+    MoveError,
+    OutcomeUnknownError,
 )
 from protocols.health import Condition, Health
 from protocols.line import Call, Priority
@@ -64,6 +67,8 @@ class Live(Generic[D]):
         self._sampler = Sampler(driver, self._journal, self._schedule, self._turns, clock.monotonic)
         self._options = dict(driver.options)
         self._work: Work | None = None
+        self._move: Future[None] | None = None
+        """The outcome of the latest move."""
         self._was_up = self._has_news = self._is_closed = False
         self._blind_because = ""
         self._check_due = self._checked_at = self._tick_due = self._worked_at = clock.monotonic()
@@ -183,6 +188,26 @@ class Live(Generic[D]):
             self.driver.require_write_access()
         return self._act(action, declared.changes, acts=declared.acts)
 
+    def complete(self, action: Callable[[], T]) -> T:
+        """Run a function that calls `write` or `call`, and wait for the move or work it begins.
+
+        Raises unless that ends well. Either way, listeners have by then the values it changed.
+        """
+        past_move = move if (move := self._move) and move.done() else None
+        past_work = self._work
+        result = action()
+        try:
+            if (work := self._work) and work is not past_work and not work.has_ended:
+                work.told.wait()
+            if work and work is not past_work and work.error:
+                raise work.error
+            if (move := self._move) and move is not past_move:
+                move.result()
+        finally:
+            self.refresh(list(self._schedule.requested), _BACKGROUND_SECONDS)
+            self._journal.tell()
+        return result
+
     def step(self) -> float:
         """Do the most urgent piece of background work. Returns the seconds until the next."""
         now, link = self._clock.monotonic(), self.driver.link
@@ -278,11 +303,28 @@ class Live(Generic[D]):
         if health != self.health:
             self.health = health
             self._journal.note(lambda listener: listener.on_health(health))
+            self._note_move(health)
         if (options := dict(self.driver.options)) != self._options:
             new = {key: value for key, value in options.items() if value != self._options[key]}
             self._options = options
             self._journal.note(lambda listener: listener.on_options(new))
         self._check_due = min(self._check_due, self._clock.monotonic() + self.driver.check_period)
+
+    def _note_move(self, health: Health) -> None:
+        move = self._move
+        if move is None or move.done():
+            if health.condition is Condition.MOVING:
+                self._move = Future()
+        elif health.condition is Condition.UNKNOWN:
+            lost = f"The link was lost during the move. {health.text}"
+            move.set_exception(OutcomeUnknownError(lost))
+        elif health.condition is Condition.FAULT:
+            move.set_exception(MoveError(health.text))
+        elif health.condition is not Condition.MOVING:
+            if shortfall := self.driver.shortfall:
+                move.set_exception(MoveError(shortfall))
+            else:
+                move.set_result(None)
 
     def _find_health(self) -> Health:
         if (cause := self.driver.link.down_because) is not None:
