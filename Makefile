@@ -6,13 +6,16 @@ WORKERS ?= 6
 # Each of the many server processes would compile our source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-gui test lint test-facility campaign bench docs screenshots pins
+.PHONY: demo demo-gui demo-epics test lint test-facility test-epics campaign bench docs screenshots pins
 
 demo: .venv/installed
 	@exec $(BIN)/serial-tango demo
 
 demo-gui: .venv/installed-gui
 	@exec $(BIN)/serial-tango demo --gui
+
+demo-epics: .venv/installed-epics
+	@exec $(BIN)/serial-tango demo --epics
 
 test: .venv/installed-test
 	$(BIN)/pytest -q -n $(WORKERS) --dist loadscope
@@ -27,6 +30,10 @@ lint: .venv/installed-test
 test-facility: .venv/installed-facility
 	$(BIN)/pytest -q tests/facility
 	$(BIN)/pytest -q tests/panels
+
+# EPICS broadcasts, so these run in a network namespace that has only loopback.
+test-epics: .venv/installed-test-epics
+	tests/epics/isolated $(BIN)/pytest -q tests/epics
 
 campaign: .venv/installed-test
 	$(BIN)/python -m benchmarks.campaign
@@ -44,7 +51,7 @@ screenshots: .venv/installed-facility
 # Moves every pin to the newest release that fits.
 pins:
 	$(PYTHON) -m venv --clear .venv-pins
-	.venv-pins/bin/python -m pip install --quiet '.[gui,test,test-facility]'
+	.venv-pins/bin/python -m pip install --quiet '.[epics,gui,test,test-epics,test-facility]'
 	.venv-pins/bin/python -m pip freeze --exclude serial-tango > constraints.txt
 	rm -r .venv-pins
 
@@ -54,7 +61,9 @@ pins:
 	@touch $@
 
 .venv/installed-gui: EXTRAS = gui
+.venv/installed-epics: EXTRAS = epics
 .venv/installed-test: EXTRAS = test
+.venv/installed-test-epics: EXTRAS = epics,test,test-epics
 .venv/installed-facility: EXTRAS = gui,test,test-facility
 .venv/installed-%: .venv/installed
 	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'

@@ -13,6 +13,7 @@ from rich.table import Table
 from rich.text import Text
 
 from device_servers.cli.common import FAILED, stop_request
+from device_servers.cli.ioc import demo_ioc
 from device_servers.cli.panel import require_gui
 from device_servers.facility.demo import Demo, Row, running_demo
 from device_servers.facility.errors import FacilityError
@@ -39,8 +40,16 @@ def demo(
         int, typer.Option(min=0, max=65535, help="The database's port; 0 picks a free one.")
     ] = 11000,
     gui: Annotated[bool, typer.Option("--gui", help="Open the panels too.")] = False,
+    epics: Annotated[
+        bool, typer.Option("--epics", help="Serve them as an EPICS IOC instead.")
+    ] = False,
 ) -> None:
     """Run five simulated instruments as Tango devices, with a database of their own."""
+    if epics:
+        if gui:
+            raise FacilityError("The panels are for Tango, so --gui does not go with --epics.")
+        demo_ioc()
+        return
     if gui:
         require_gui()
     stop = stop_request()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from device_servers.cli import demo, panel, probe, register, settings, simulate
+from device_servers.cli import demo, ioc, panel, probe, register, settings, simulate
 from device_servers.cli.common import with_plain_errors
 
 
@@ -25,6 +25,7 @@ app = _group(
     simulate.simulate,
     probe.probe,
     register.register,
+    ioc.ioc,
     panel.panel,
 )
 app.add_typer(

@@ -20,6 +20,8 @@ class Device:
     """Milliseconds; 0 is off."""
     attributes: dict[str, dict[str, str]] = field(default_factory=dict)
     """Alarm limits and event thresholds."""
+    prefix: str = ""
+    """Of its EPICS records, if the file gives one."""
 
     @property
     def catalog(self) -> Catalog:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
+from device_servers.epics.plan import PREFIX
 from device_servers.facility import thresholds, toml_file
 from device_servers.facility.errors import FacilityError, known_name
 from device_servers.facility.lab import FORMAT, Device, Lab, Server
@@ -17,7 +18,7 @@ from protocols.line.url import is_remote
 from protocols.option import Option, whole_number
 
 _PART = r"[A-Za-z0-9_.+-]+"
-_DEVICE_KEYS = ("class", "server", "alias", "properties", "polling", "attributes")
+_DEVICE_KEYS = ("class", "server", "alias", "prefix", "properties", "polling", "attributes")
 _SHORTEST_PERIOD = 5
 _PERIOD = Option(whole_number(0, 86_400_000), default=0, required=True, doc="ms")
 _LEVEL = Option(whole_number(0, 20), default=0, required=True, doc="Starter's level")
@@ -83,6 +84,9 @@ class _Reader:
         with self._at(f"{name}: alias"):
             if "alias" in keys:
                 device.alias = _matching(keys["alias"], _PART, "an alias such as furnace_pump")
+        with self._at(f"{name}: prefix"):
+            if "prefix" in keys:
+                device.prefix = _matching(keys["prefix"], PREFIX, "an EPICS prefix such as LAB:RF:")
         if not device.class_name:
             return None
         self._properties(device, keys.get("properties", {}))

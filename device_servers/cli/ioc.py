@@ -1,0 +1,84 @@
+"""`serial-tango ioc`, and `serial-tango demo --epics`."""
+
+import logging
+import os
+import tempfile
+from contextlib import ExitStack
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from device_servers.cli.common import stop_request
+from device_servers.epics.ioc import running_ioc
+from device_servers.facility.errors import FacilityError
+from device_servers.facility.ioc import LOOPBACK_ONLY, plan_ioc
+from device_servers.facility.lab import Device, Lab
+from device_servers.facility.lab_file import read_lab
+from device_servers.registry import INSTRUMENTS
+from protocols.simulation import Host
+
+_WELCOME = """
+All five instruments are simulated, and served on loopback. Paste this into another shell:
+
+export EPICS_CA_AUTO_ADDR_LIST=NO EPICS_CA_ADDR_LIST=127.0.0.1
+export EPICS_PVA_AUTO_ADDR_LIST=NO EPICS_PVA_ADDR_LIST=127.0.0.1
+caget DEMO:PYROMETER:1:ObjectTemperature DEMO:PUMP:1:Pressure
+caput -c -w 30 DEMO:ZOOM:1:ZoomPosition 720
+caget DEMO:ZOOM:1:ZoomPosition_RBV
+caget -S DEMO:ZOOM:1:Status
+pvget DEMO:CAPACITOR:1:PVI
+
+These programs come with EPICS Base. Without it, `pip install caproto` gives caproto-get and
+caproto-put, which take the same arguments. Ctrl-C ends the demo."""
+
+
+def ioc(
+    file: Annotated[Path, typer.Argument(help="The lab's TOML file, up to 1 MiB.")],
+    server: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Serve only this server's devices.")
+    ] = None,
+    state: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="FOLDER",
+            help="Where to keep what must survive a restart. Default: lab.state beside lab.toml.",
+        ),
+    ] = None,
+) -> None:
+    """Serve a lab's devices as an EPICS IOC, in place of a Tango server."""
+    _require_epics()
+    _serve(read_lab(file), server, state or file.with_suffix(".state"), "The IOC is running.")
+
+
+def demo_ioc() -> None:
+    _require_epics()
+    os.environ.update(LOOPBACK_ONLY)
+    with ExitStack() as stack:
+        lab = Lab()
+        for entry in INSTRUMENTS.values():
+            port = None if os.name == "posix" else 0
+            host = stack.enter_context(Host(entry.new_simulator(), tcp_port=port))
+            lab.devices.append(Device(entry.demo_device, entry.name, "", "", {"Port": [host.url]}))
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="serial-tango-"))
+        _serve(lab, None, Path(folder), _WELCOME)
+
+
+def _serve(lab: Lab, server: str | None, state_folder: Path, welcome: str) -> None:
+    plans = plan_ioc(lab, server)
+    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    stop = stop_request()
+    with running_ioc(plans, state_folder):
+        for plan in plans:
+            typer.echo(f"{plan.name} has the prefix {plan.prefix}")
+        typer.echo(welcome)
+        while not stop.wait(0.2):  # A signal that reaches one of EPICS's threads wakes nobody.
+            pass
+
+
+def _require_epics() -> None:
+    if not find_spec("softioc"):
+        raise FacilityError(
+            "The IOC needs the epics extra: in the checkout, pip install '.[epics]'"
+        )

@@ -1,0 +1,1 @@
+"""The EPICS front end. `plan` and `state` work without softioc, which is an optional extra."""

@@ -1,0 +1,98 @@
+"""The records of one of a driver's commands: its trigger, arguments and results."""
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Output
+from device_servers.epics.shapes import Shape, shape_of
+from device_servers.epics.table import Table
+from device_servers.epics.value import Put
+from protocols.codec import FLAG, Codec, Series
+from protocols.command import Argument, Command, upper_camel
+from protocols.errors import InvalidValueError
+from protocols.live import Live
+
+
+class CommandRecords:
+    def __init__(
+        self, table: Table, live: Live[Any], put: Put, method: Callable[..., Any], declared: Command
+    ) -> None:
+        self._live, self._put, self._method, self._declared = live, put, method, declared
+        name, count = declared.name, len(declared.returns)
+        self._trigger = table.output(
+            name, shape_of(FLAG), declared.doc, self._begin, "x", exclusive=True
+        )
+        self._given: dict[Argument, Any] = dict.fromkeys(declared.arguments)
+        self._arguments: dict[Argument, Output] = {
+            each: table.output(
+                self._name_of(each),
+                _shape(each, writable=True),
+                each.label,
+                functools.partial(self._keep, each),
+            )
+            for each in declared.arguments
+        }
+        self._results = [
+            table.input(f"{name}_Result{n if count > 1 else ''}", _shape(each), each.label)
+            for n, each in enumerate(declared.returns, 1)
+        ]
+
+    def start(self) -> None:
+        self._trigger.show(False)
+        for argument, record in self._arguments.items():
+            record.show(None, UNDEFINED)
+            if argument.limits:
+                record.show_range(*argument.limits)
+
+    def _name_of(self, argument: Argument) -> str:
+        return f"{self._declared.name}_{upper_camel(argument.name)}"
+
+    def _keep(self, argument: Argument, value: Any) -> Callable[[], Alarm]:
+        """At once, so that a trigger finds it even if the client did not wait for the put."""
+        self._given[argument] = value
+
+        def check() -> None:
+            self._arguments[argument].show(None, UNDEFINED)
+            self._arguments[argument].show(self._accepted(argument, value))
+
+        return functools.partial(self._put, self._name_of(argument), check)
+
+    def _begin(self, value: Any) -> Callable[[], Alarm]:
+        if not value:  # A button sends 0 when it is released.
+            return lambda: NO_ALARM
+        given = dict(self._given)
+        return functools.partial(self._put, self._declared.name, lambda: self._run(value, given))
+
+    def _run(self, trigger: int, given: dict[Argument, Any]) -> None:
+        try:
+            if trigger != 1:
+                raise InvalidValueError(f"Put 1 to run the command, not {trigger}.")
+            arguments = [self._accepted(each, value) for each, value in given.items()]
+            result = self._live.complete(lambda: self._live.call(self._method, *arguments))
+        except Exception:
+            for record in self._results:
+                record.show(None, UNDEFINED)
+            raise
+        items = result if len(self._results) > 1 else [result]
+        for record, item in zip(self._results, items, strict=False):
+            record.show(item)
+
+    def _accepted(self, argument: Argument, value: Any) -> Any:
+        if value is None:
+            raise InvalidValueError(f"Put the {argument.label} to {self._name_of(argument)} first.")
+        try:
+            return _codec(argument).accept(value)
+        except ValueError as expected:
+            raise InvalidValueError(
+                f"The {argument.label} must be {expected}, not {value!r}."
+            ) from None
+
+
+def _codec(argument: Argument) -> Codec[Any]:
+    kind = argument.value_type
+    return Series(kind, argument.max_length) if argument.max_length else Codec(kind)
+
+
+def _shape(argument: Argument, *, writable: bool = False) -> Shape:
+    return shape_of(_codec(argument), argument.unit, writable=writable)

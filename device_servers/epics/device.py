@@ -1,0 +1,164 @@
+"""Joins one device's records to its live instrument."""
+
+import json
+import logging
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from device_servers.epics import alarms
+from device_servers.epics.command import CommandRecords
+from device_servers.epics.plan import DevicePlan, Names
+from device_servers.epics.records import NO_ALARM, Alarm
+from device_servers.epics.shapes import shape_of, text
+from device_servers.epics.state import StateFile
+from device_servers.epics.table import Table
+from device_servers.epics.value import ValueRecords
+from protocols.codec import FLAG, INTEGER, Choice
+from protocols.command import command_of, commands_of
+from protocols.errors import BusyError, InstrumentError, LinkError
+from protocols.health import Condition, Health
+from protocols.live import Listener, Live, Sample
+from protocols.parameter import Kind, Parameter
+
+DESCRIPTION_FORMAT = 1
+_RANGE_SECONDS = 0.5
+_log = logging.getLogger(__name__)
+
+
+class Device(Listener):
+    """Making it declares the records. `start` needs the IOC to be running."""
+
+    def __init__(self, plan: DevicePlan, names: Names, state_folder: Path) -> None:
+        self._plan = plan
+        self.state_file = StateFile(state_folder, plan)
+        options: dict[str, Any] = self.state_file.options
+        self._live = live = Live(plan.driver_class(name=plan.name, **options), self)
+        self._health = live.health
+        self._shown: Health | None = None
+        self._closed = threading.Event()
+        self._ranges_are_stale = threading.Event()
+        self._description = json.dumps(_description(plan))
+
+        table = Table(plan, names)
+        self._state = table.input("State", shape_of(Choice(Condition)), "The instrument's state")
+        self._status = table.input("Status", text(), "The state's cause, and what to check")
+        self._done = table.input("Done", shape_of(FLAG), "False during a move")
+        self._write_error = table.input("WriteError", text(), "Why the last put failed, if it did")
+        self._pending = table.input(
+            "PendingReads", shape_of(INTEGER), "Values that wait their turn"
+        )
+        self._describe = table.input(
+            "Describe", text(len(self._description) + 1), "The kind of each value, as JSON"
+        )
+        self._values = {
+            parameter: ValueRecords(table, live, self._put, parameter, value)
+            for parameter, value in plan.values.items()
+        }
+        self._commands = [
+            CommandRecords(table, live, self._put, method, declared)
+            for method in commands_of(plan.driver_class).values()
+            if (declared := command_of(method))
+        ]
+
+    def start(self) -> None:
+        self._describe.show(self._description)
+        self._write_error.show("")
+        self._show_health()
+        for value in self._values.values():
+            value.start()
+        for command in self._commands:
+            command.start()
+        self._live.start()
+        threading.Thread(target=self._follow_ranges, name="ranges", daemon=True).start()
+
+    def close(self) -> None:
+        self._closed.set()
+        self._live.close()
+        if self.state_file.trouble:
+            self.state_file.store({})
+
+    def on_sample(self, parameter: Parameter[Any], sample: Sample) -> None:
+        if parameter in self._values:
+            self._values[parameter].show(sample)
+        if sample.is_news and parameter.kind in (Kind.IDENTITY, Kind.SETTING, Kind.CALIBRATION):
+            self._ranges_are_stale.set()
+
+    def on_health(self, health: Health) -> None:
+        if self._health.condition is Condition.UNKNOWN:
+            self._ranges_are_stale.set()
+        self._health = health
+        self._show_health()
+
+    def on_options(self, changed: dict[str, Any]) -> None:
+        self.state_file.store(changed)
+        self._show_health()
+
+    def on_tick(self) -> None:
+        self._pending.show(self._live.pending_reads)
+        if self.state_file.trouble:
+            self.on_options({})
+
+    def _show_health(self) -> None:
+        condition, status = self._health
+        if trouble := self.state_file.trouble:
+            status += f" {trouble} The IOC keeps trying; do not stop it until then."
+            condition = Condition.ALARM if condition in (Condition.ON, Condition.OFF) else condition
+        if self._shown == (condition, status):
+            return
+        state = alarms.OF_CONDITION.get(condition, NO_ALARM)
+        if self._shown and self._shown.condition is not condition and state != NO_ALARM:
+            _log.warning("%s is %s: %s", self._plan.name, condition.name, status)
+        self._shown = Health(condition, status)
+        self._status.show(status)
+        self._state.show(condition, state)
+        # A move that has outlasted its timeout is a FAULT, and still not done.
+        is_stuck = condition is Condition.FAULT and any(
+            map(self._live.driver.is_changing, self._values)
+        )
+        if condition is Condition.UNKNOWN:
+            self._done.show(None, state)
+        else:
+            self._done.show(condition is not Condition.MOVING and not is_stuck)
+
+    def _put(self, name: str, work: Callable[[], object]) -> Alarm:
+        try:
+            work()
+        except Exception as error:
+            if not isinstance(error, InstrumentError):
+                _log.exception("The put to %s%s has failed.", self._plan.prefix, name)
+            self._write_error.show(f"{name}: {alarms.reason_of(error)}: {error}")
+            return alarms.of_write(error)
+        self._write_error.show("")
+        return NO_ALARM
+
+    def _follow_ranges(self) -> None:
+        """In a thread of its own, because a listener must not wait for the instrument."""
+        while self._ranges_are_stale.wait() and not self._closed.wait(_RANGE_SECONDS):
+            self._ranges_are_stale.clear()
+            for value in self._values.values():
+                try:
+                    value.read_range()
+                except (BusyError, LinkError):
+                    self._ranges_are_stale.set()
+                    break
+                except InstrumentError:
+                    continue  # This model lacks the value, as its readback says.
+
+
+def _description(plan: DevicePlan) -> dict[str, Any]:
+    """What a client cannot tell from the records, laid out as by Tango's command Describe."""
+    return {
+        "format": DESCRIPTION_FORMAT,
+        "main": next((each.name for each in plan.values.values() if each.main), ""),
+        "attributes": {
+            value.name: {"kind": each.kind.name, "group": each.group, "confirm": each.confirm}
+            for each, value in plan.values.items()
+        },
+        "commands": {
+            declared.name: {"doc": declared.doc, "acts": declared.acts, "confirm": declared.confirm}
+            for method in commands_of(plan.driver_class).values()
+            if (declared := command_of(method))
+        },
+    }

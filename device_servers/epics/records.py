@@ -1,0 +1,184 @@
+"""Input and output records. All that reaches below softioc's interface stands here.
+
+softioc processes an input record later, which merges quick updates. It can show a value or an
+alarm in an output record only by processing it, which would write to the instrument. So these
+classes take the record's lock and call EPICS Base, as device support in C does.
+"""
+
+import ctypes
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from epicscorelibs.ioc import dbCore
+from softioc import alarm
+
+from device_servers.epics.shapes import Shape
+
+_DEVICE_TIME = -2
+_VALUE_AND_LOG, _PROPERTY = 0b11, 0b1000
+"""Masks of monitor events."""
+_PROCESS_SLOT = 4
+"""Of `process`, in a record type's table of functions."""
+
+
+def _base(name: str, *arguments: Any) -> Any:
+    return ctypes.CFUNCTYPE(ctypes.c_int, *arguments)((name, dbCore))
+
+
+_lock = _base("dbScanLock", ctypes.c_void_p)
+_unlock = _base("dbScanUnlock", ctypes.c_void_p)
+_process = _base("dbProcess", ctypes.c_void_p)
+_reset_alarms = _base("recGblResetAlarms", ctypes.c_void_p)
+_post = _base("db_post_events", ctypes.c_void_p, ctypes.c_void_p, ctypes.c_uint)
+
+
+class Alarm(NamedTuple):
+    severity: int = alarm.NO_ALARM
+    status: int = alarm.NO_ALARM
+    message: str = ""
+
+
+NO_ALARM = Alarm()
+UNDEFINED = Alarm(alarm.INVALID_ALARM, alarm.UDF_ALARM)
+
+
+def dispatch(func: Callable[..., None], func_args: tuple[Any, ...] = (), **_: object) -> None:
+    """For softioc: tell an `Output` of a put at once, under its lock. It ends the put itself."""
+    func(*func_args)
+
+
+class Record:
+    def __init__(self, wrapper: Any, shape: Shape) -> None:
+        self.name: str = wrapper.name
+        self._wrapper = wrapper
+        self._shape = shape
+        if shape.form:
+            wrapper.add_info("Q:form", shape.form)
+
+    def add_info(self, key: str, value: object) -> None:
+        self._wrapper.add_info(key, value)
+
+    def show_range(self, low: float, high: float) -> None:
+        with self._locked() as record:
+            if (low, high) != (record.LOPR, record.HOPR):
+                kind = type(record.LOPR)
+                record.LOPR, record.HOPR = kind(low), kind(high)
+                _post(record, None, _PROPERTY)
+
+    @contextmanager
+    def _locked(self) -> Iterator[Any]:
+        record = self._wrapper._record
+        _lock(record)
+        try:
+            yield record
+        finally:
+            _unlock(record)
+
+    def _converted(self, value: Any) -> Any:
+        value = self._shape.blank if value is None else value
+        return None if value is None else self._shape.to_epics(value)
+
+
+class Input(Record):
+    """Clients cannot write it. It is INVALID until it is first shown."""
+
+    def __init__(self, name: str, shape: Shape, **fields: Any) -> None:
+        fields = shape.fields | fields | {"SCAN": "Passive", "PINI": "NO", "TSE": _DEVICE_TIME}
+        super().__init__(shape.make_input(name, *shape.labels, **fields), shape)
+
+    def show(self, value: Any, state: Alarm = NO_ALARM, at: float | None = None) -> None:
+        """When this returns, clients read the new value. None stands for no value."""
+        value = self._converted(value)
+        with self._locked() as record:
+            value = self._wrapper.get() if value is None else value
+            self._wrapper.set(value, state.severity, state.status, at or time.time())
+            record.NAMSG = state.message
+            _process(record)
+
+
+class Output(Record):
+    """Only a client's put calls `begin`, which must not wait. The work that it returns runs in a
+    thread, and the put is complete when that has returned its alarm.
+
+    During that work, an `exclusive` record refuses puts. Another takes the last of them
+    afterwards, unless the work failed and `drops_after_failure`.
+    """
+
+    def __init__(
+        self,
+        name: str,
+        shape: Shape,
+        begin: Callable[[Any], Callable[[], Alarm]],
+        *,
+        exclusive: bool = False,
+        drops_after_failure: bool = False,
+        **fields: Any,
+    ) -> None:
+        handlers = {"validate": self._note_put, "on_update": self._on_put}
+        fields = shape.fields | fields | handlers | {"always_update": True, "blocking": True}
+        super().__init__(shape.make_output(name, *shape.labels, **fields), shape)
+        self._begin = begin
+        self._exclusive = exclusive
+        self._drops_after_failure = drops_after_failure
+        self._value: Any = None
+        self._state = UNDEFINED
+        self._outcome = NO_ALARM
+        self._has_value = False
+
+    def show(self, value: Any, state: Alarm = NO_ALARM) -> None:
+        """Display a value without processing the record. During a put, it waits for its end."""
+        with self._locked() as record:
+            is_same = (value, state) == (self._value, self._state)
+            self._value, self._state = value, state
+            if not is_same and not record.PACT:
+                self._display_value(record)
+                self._display_alarm(record)
+                record.TIME = time.time()
+                self._announce(record, _reset_alarms(record) & 0xFFFF)
+            if value is None and not record.PACT:
+                record.UDF = 1
+
+    def _note_put(self, *_: object) -> bool:
+        """A put to PROC or to a limit also processes a record, with a value that nobody gave."""
+        self._has_value = not self._wrapper._record.UDF
+        return True
+
+    def _on_put(self, value: Any) -> None:
+        work = self._begin(self._shape.from_epics(value) if self._has_value else None)
+        record = self._wrapper._record
+        record.DISP = self._exclusive
+        self._announce(record)
+        threading.Thread(target=lambda: self._end_put(work()), name=self.name, daemon=True).start()
+
+    def _end_put(self, outcome: Alarm) -> None:
+        with self._locked() as record:
+            # Left to EPICS, a waiting put would run later, with whatever we display by then.
+            is_dropped = self._drops_after_failure and outcome != NO_ALARM
+            has_next = record.RPRO and not is_dropped
+            record.RPRO = record.DISP = 0
+            self._outcome = outcome
+            if not has_next:
+                self._display_value(record)
+            self._display_alarm(record)
+            functions = ctypes.cast(record.RSET, ctypes.POINTER(ctypes.c_void_p))
+            ctypes.CFUNCTYPE(ctypes.c_long, ctypes.c_void_p)(functions[_PROCESS_SLOT])(record)
+            if has_next:
+                _process(record)
+            else:
+                record.UDF = self._value is None
+                self._announce(record)
+
+    def _display_value(self, record: Any) -> None:
+        if (value := self._converted(self._value)) is not None:
+            self._wrapper._write_value(record, self._wrapper._value_to_epics(value))
+        record.UDF = self._value is None
+
+    def _display_alarm(self, record: Any) -> None:
+        shown = self._state if self._outcome == NO_ALARM else self._outcome
+        record.NSEV, record.NSTA, record.NAMSG = shown
+
+    def _announce(self, record: Any, alarm_mask: int = 0) -> None:
+        _post(record, record.record.value + record.fields["VAL"][0], _VALUE_AND_LOG | alarm_mask)

@@ -1,0 +1,82 @@
+"""The options that a driver changes and needs again after a restart, in a file for each device."""
+
+import json
+import os
+import threading
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+from device_servers.epics.plan import DevicePlan
+from protocols.errors import ConfigurationError
+from protocols.option import Option
+
+FORMAT = 1
+
+
+class StateFile:
+    """Beside each value it notes what the lab's file said. If that has changed, the file wins."""
+
+    def __init__(self, folder: Path, plan: DevicePlan) -> None:
+        self.path = folder / f"{quote(plan.name.lower(), safe='').replace('%2F', '%')}.json"
+        self.trouble = ""
+        """Why the file lacks the latest change, if it does."""
+        self._configured = plan.options
+        self._lock = threading.Lock()
+        self._entries = self._load(plan.driver_class.declared(Option))
+
+    @property
+    def options(self) -> dict[str, list[str]]:
+        """What to make the driver with."""
+        return {**self._configured, **{key: each["value"] for key, each in self._entries.items()}}
+
+    def store(self, changed: Mapping[str, Any]) -> None:
+        """Replace the file whole, or leave it as it was and set `trouble`."""
+        with self._lock:
+            for key, value in changed.items():
+                configured = self._configured.get(key, [])
+                self._entries[key] = {"value": Option.as_lines(value), "configured": configured}
+            try:
+                _replace(self.path, {"format": FORMAT, "options": self._entries})
+            except OSError as error:
+                self.trouble = f"Cannot write {self.path}: {error.strerror}."
+            else:
+                self.trouble = ""
+
+    def _load(self, declared: dict[str, Option[Any]]) -> dict[str, dict[str, list[str]]]:
+        try:
+            content = json.loads(self.path.read_bytes())
+            if content["format"] != FORMAT:
+                raise ConfigurationError(f"This release reads format {FORMAT} only.")
+            entries = {
+                key: entry
+                for key, entry in content["options"].items()
+                if key in declared and entry["configured"] == self._configured.get(key, [])
+            }
+            for key, entry in entries.items():
+                declared[key].parse(entry["value"], key)
+        except FileNotFoundError:
+            return {}
+        except OSError as error:
+            raise ConfigurationError(f"Cannot read {self.path}: {error.strerror}.") from None
+        except (ConfigurationError, ValueError, LookupError, TypeError, AttributeError) as error:
+            cause = error if isinstance(error, ConfigurationError) else "It is damaged."
+            raise ConfigurationError(
+                f"Cannot use the state file {self.path}. {cause} "
+                "Restore it, or delete it to start from the lab's file alone."
+            ) from None
+        return entries
+
+
+def _replace(path: Path, content: object) -> None:
+    path.parent.mkdir(parents=True, exist_ok=True)
+    draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
+    try:
+        with draft.open("w", encoding="utf-8") as file:
+            json.dump(content, file, indent=2)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)

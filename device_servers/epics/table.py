@@ -1,0 +1,51 @@
+"""Makes one device's records: names them, and lists them in its PVI structure."""
+
+import re
+from collections.abc import Callable
+from typing import Any
+
+from device_servers.epics.plan import DevicePlan, Names
+from device_servers.epics.records import Alarm, Input, Output, Record
+from device_servers.epics.shapes import Shape, cut
+
+_LONGEST_DESCRIPTION = 40
+_READBACK = "_RBV"
+
+
+class Table:
+    def __init__(self, plan: DevicePlan, names: Names) -> None:
+        self._plan = plan
+        self._names = names
+        self._pvi = names.claim(plan, "PVI")
+
+    def input(self, suffix: str, shape: Shape, doc: str, **fields: Any) -> Input:
+        record = Input(self._names.claim(self._plan, suffix), shape, DESC=_short(doc), **fields)
+        self._list(record, suffix.removesuffix(_READBACK), "r")
+        return record
+
+    def readback(self, suffix: str, shape: Shape, doc: str, **fields: Any) -> Input:
+        return self.input(suffix + _READBACK, shape, doc, **fields)
+
+    def output(
+        self,
+        suffix: str,
+        shape: Shape,
+        doc: str,
+        begin: Callable[[Any], Callable[[], Alarm]],
+        access: str = "rw",
+        **fields: Any,
+    ) -> Output:
+        """`access` is PVI's: w beside a readback, rw without one, and x for a command."""
+        name = self._names.claim(self._plan, suffix)
+        record = Output(name, shape, begin, DESC=_short(doc), **fields)
+        self._list(record, suffix, access)
+        return record
+
+    def _list(self, record: Record, suffix: str, access: str) -> None:
+        key = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", suffix).lower()
+        entry = {f"value.{key}.{access}": {"+channel": "NAME", "+type": "plain"}}
+        record.add_info("Q:group", {self._pvi: {"+id": "epics:nt/NTPVI:1.0", **entry}})
+
+
+def _short(doc: str) -> str:
+    return cut(doc, _LONGEST_DESCRIPTION)

@@ -1,0 +1,103 @@
+"""The records of one of a driver's parameters: readback, setpoint and polling period."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+from device_servers.epics import alarms
+from device_servers.epics.plan import Value
+from device_servers.epics.records import NO_ALARM, Alarm, Output
+from device_servers.epics.shapes import shape_of
+from device_servers.epics.table import Table
+from protocols.codec import number
+from protocols.command import Command
+from protocols.errors import InvalidValueError
+from protocols.live import Live, Sample
+from protocols.parameter import Kind, Parameter
+
+Put = Callable[[str, Callable[[], object]], Alarm]
+"""Runs the work of a put to the record of that name, and reports its error."""
+
+_SPARE_TIME = -1.0
+_SHORTEST_PERIOD, _LONGEST_PERIOD = 0.005, 86_400.0
+_ONLY_READS = Command("Range", "", acts=False)
+
+
+class ValueRecords:
+    def __init__(
+        self, table: Table, live: Live[Any], put: Put, parameter: Parameter[Any], plan: Value
+    ) -> None:
+        self._live, self._put, self._parameter, self._plan = live, put, parameter, plan
+        self._shape = shape = shape_of(parameter.codec, parameter.unit, writable=parameter.writable)
+        name, doc, fields = plan.name, parameter.doc, {}
+        if shape.is_number:
+            noise = parameter.noise if parameter.codec.value_type is float else int(parameter.noise)
+            fields = alarms.threshold_fields({"archive_abs_change": noise, **plan.thresholds})
+        make_input = table.readback if parameter.writable else table.input
+        self._readback = make_input(name, shape, doc, **fields)
+        self._setpoint: Output | None = None
+        self._period: Output | None = None
+        if parameter.writable:
+            moves = parameter.kind is Kind.POSITION
+            self._setpoint = table.output(
+                name,
+                shape,
+                doc,
+                lambda value: functools.partial(put, name, lambda: self._write(value)),
+                "w",
+                exclusive=moves and not live.driver.options.get("latest_target_wins"),
+                drops_after_failure=moves,
+            )
+        if not parameter.streamed and parameter.kind is not Kind.IDENTITY:
+            period_name = f"{name}_Period"
+            self._period = table.output(
+                period_name,
+                shape_of(number(0.001), "s"),
+                "Polling period; 0 off, -1 in spare time",
+                lambda seconds: functools.partial(put, period_name, lambda: self._poll(seconds)),
+            )
+
+    def start(self) -> None:
+        self._poll(_SPARE_TIME if self._plan.period is None else self._plan.period)
+        if isinstance(self._parameter.limits, tuple):
+            self._show_range(*self._parameter.limits)
+        if self._setpoint:
+            self._setpoint.show(None, alarms.OF_CONDITION[self._live.health.condition])
+
+    def show(self, sample: Sample) -> None:
+        state = alarms.of_sample(sample)
+        if self._setpoint:
+            self._setpoint.show(sample.set_value, NO_ALARM if sample.has_value else state)
+        if sample.has_value and self._parameter.codec.max_length:
+            state = max(state, alarms.of_items(sample.value, self._plan.thresholds))
+        self._readback.show(sample.value, state, sample.time)
+
+    def read_range(self) -> None:
+        """For a range that depends on the unit or on its settings. It may ask the instrument."""
+        if callable(limits := self._parameter.limits):
+            self._show_range(*self._live.perform(_ONLY_READS, lambda: limits(self._live.driver)))
+
+    def _show_range(self, low: float, high: float) -> None:
+        """In HOPR and LOPR only, because DRVH and DRVL would clip a put."""
+        for record in (self._readback, self._setpoint):
+            if record and "EGU" in self._shape.fields:
+                record.show_range(low, high)
+
+    def _write(self, value: Any) -> None:
+        if value is None:
+            raise InvalidValueError("The put gave no value, or one that is not a number.")
+        self._live.complete(lambda: self._live.write(self._parameter, value))
+
+    def _poll(self, seconds: float | None) -> None:
+        if seconds == _SPARE_TIME:
+            self._live.watch(self._parameter)
+        elif seconds == 0 or (seconds and _SHORTEST_PERIOD <= seconds <= _LONGEST_PERIOD):
+            self._live.watch(self._parameter, seconds or math.inf)
+        else:
+            raise InvalidValueError(
+                f"The period must be from {_SHORTEST_PERIOD:g} to {_LONGEST_PERIOD:g} s, "
+                f"0 for off, or -1 for the line's spare time, not {seconds}."
+            )
+        if self._period:
+            self._period.show(seconds)
