@@ -8,7 +8,7 @@ from protocols.comet import frames, registers
 from protocols.comet.channel import Channel
 from protocols.comet.codecs import TENTHS
 from protocols.comet.curve import Curve
-from protocols.comet.frames import MOST_CURVE_POINTS, Code, Selector
+from protocols.comet.frames import MICRO_STEPS_PER_STEP, MOST_CURVE_POINTS, Code, Selector
 from protocols.comet.motion import Goal, Motion
 from protocols.comet.pace import Pace
 from protocols.comet.plans import Plan, Planner, Target
@@ -28,8 +28,9 @@ from protocols.comet.travel import Travel
 from protocols.comet.watch import Watch
 from protocols.command import Argument, command
 from protocols.driver import baud_rate_option
-from protocols.errors import InvalidValueError
+from protocols.errors import BusyError, InvalidValueError
 from protocols.health import Condition, Health
+from protocols.line import current_call
 from protocols.motor import Motor, Move, move_timeout_option
 from protocols.option import BOOLEAN, Form, Option
 from protocols.parameter import Kind, Parameter, checked
@@ -132,7 +133,10 @@ class Comet(Motor[Goal]):
         doc="Position in full steps. Writing starts a move",
     )
     micro_step_position = Parameter(
-        _movable(MICRO_STEP),
+        Computed["Comet"](
+            lambda drive: drive._read_micro_steps(),
+            lambda drive, to: drive._goto(Target(MICRO_STEP, to)),
+        ),
         INTEGER,
         Kind.POSITION,
         unit="count",
@@ -348,6 +352,10 @@ class Comet(Motor[Goal]):
     def is_worth_asking(self, parameter: Parameter[Any]) -> bool:
         return self.read_while_moving or super().is_worth_asking(parameter)
 
+    def keeps(self, parameter: Parameter[Any]) -> bool:
+        """Reading the micro-step position after every move would slow a scan down."""
+        return parameter is not Comet.micro_step_position
+
     def move_to(self, capacitance: float, timeout: float | None = None) -> None:
         """Move to a capacitance in pF, and block until the drive has arrived."""
         self.capacitance = capacitance
@@ -437,6 +445,15 @@ class Comet(Motor[Goal]):
 
     def _last_limit(self, limit: Number) -> float:
         return TENTHS.decode(limit.recall(self._channel))
+
+    def _read_micro_steps(self) -> int:
+        try:
+            return int(self.fetch(MICRO_STEP))
+        except BusyError:
+            # A client sees a position in motion marked as changing. A script would not.
+            if not current_call().has_client or self._watch.resting_at is None:
+                raise
+            return self._watch.resting_at * MICRO_STEPS_PER_STEP
 
     def _read_doubt(self) -> bool:
         self._watch.read_status()

@@ -107,6 +107,8 @@ def test_a_move_is_silent_and_its_final_position_comes_before_on(lab):
             assert (reading.value, reading.w_value) == (before, 900)
             assert reading.quality == AttrQuality.ATTR_CHANGING
         assert device.read_attribute("StepPosition").quality == AttrQuality.ATTR_CHANGING
+        micro = device.read_attribute("MicroStepPosition")
+        assert (micro.value, micro.quality) == (24000, AttrQuality.ATTR_CHANGING)
         assert fresh(device, "Temperature").time.totime() < reading.time.totime()
         for refused in (writes("StepPosition", 5), writes("Acceleration", 2)):
             with fails_with("BUSY", "move to 900.0 pF"):
