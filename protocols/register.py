@@ -37,6 +37,10 @@ class Register(ABC):
             known[key] = self.read(source)
         return known[key]
 
+    def remember(self, source: Any, raw: Any, /) -> None:
+        """Let `fetch` give `raw` for the rest of the `Call`, as after a write that read back."""
+        current_call().registers[id(source), self] = raw
+
     @abstractmethod
     def read(self, driver: Any, /) -> Any: ...
 

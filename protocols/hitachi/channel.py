@@ -18,6 +18,7 @@ from protocols.errors import (
     EchoError,
     NoReplyError,
     NotSupportedError,
+    OutcomeUnknownError,
     RejectedError,
 )
 from protocols.hitachi import frames
@@ -130,10 +131,31 @@ class Channel:
         """Try a read that the camera may lack. Silence, NAK or a bare ACK is then no fault."""
         return self._exchange(lambda wire: self._try_read(wire, frames.read_request(address)))
 
-    def set(self, address: Address, value: int, *, store: bool) -> None:
-        """Send a value once. With `store` the camera also writes it to its EEPROM."""
+    def write(self, address: Address, value: int, *, store: bool) -> int | None:
+        """Send a value once, and return what the camera then holds. None if only that read fails.
+
+        Both share one exchange, so that a call with time to begin a write also has it confirmed.
+        """
         self.require_answered(address)
-        request = frames.set_request(address, value, store=store)
+        is_acknowledged = False
+
+        def talk(wire: Wire) -> int:
+            nonlocal is_acknowledged
+            self._set(wire, frames.set_request(address, value, store=store))
+            is_acknowledged = True
+            return self._read(wire, address, as_ping=False)
+
+        try:
+            held = self.last_values[address] = self._exchange(talk)
+        except (OutcomeUnknownError, RejectedError):
+            if is_acknowledged:
+                return None
+            raise
+        return held
+
+    def store(self, address: Address, value: int) -> None:
+        """Write the value in use to the EEPROM. No read can confirm that, so it is sent once."""
+        request = frames.set_request(address, value, store=True)
         self._exchange(lambda wire: self._set(wire, request))
 
     def expect_repeats(self) -> None:

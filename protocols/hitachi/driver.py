@@ -6,7 +6,7 @@ from typing import Any
 from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, Decades, number
 from protocols.command import Argument, Steps, command, in_steps
 from protocols.driver import Driver, StillLoadingError
-from protocols.errors import BadReplyError, NoMeasurementError, RejectedError
+from protocols.errors import BadReplyError, InstrumentError, NoMeasurementError, RejectedError
 from protocols.health import READY, Condition, Health
 from protocols.hitachi import frames, registers
 from protocols.hitachi.channel import Channel
@@ -317,8 +317,15 @@ class Hitachi(Driver):
             steps = [(registers.SCAN_START, start), (registers.SCAN_WIDTH, width)]
             if width < self.partial_scan_width:
                 steps.reverse()
-            for item, value in steps:
-                item.write(self._channel, value)
+            (first, first_value), (second, second_value) = steps
+            first.write(self._channel, first_value)
+            try:
+                second.write(self._channel, second_value)
+            except InstrumentError as error:
+                raise type(error)(
+                    f"The {first.address.name} is now {first_value}, but writing the "
+                    f"{second.address.name} failed. {error}"
+                ) from error
 
     @command(confirm="Overwrite the settings that the camera starts with?")
     @in_steps

@@ -8,7 +8,6 @@ from protocols.errors import InstrumentError, NoReplyError, OutcomeUnknownError,
 from protocols.hitachi.channel import Channel
 from protocols.hitachi.frames import Address, Area
 from protocols.hitachi.models import Feature
-from protocols.line import current_call
 from protocols.register import ChannelRegister
 
 _BLANK = b"\x00\xff"
@@ -32,23 +31,24 @@ class Item(ChannelRegister[Channel]):
         """Set the value and read it back. It is sent again only if it is known not to be taken."""
         is_setting = self.address.area is Area.SETTINGS
         if is_setting and channel.persist_writes and self.read(channel) == raw:
-            self.store(channel, raw)
+            channel.store(self.address, raw)
             return
         store = channel.persist_writes or not is_setting
         hint = "" if store else " If no write ever works, try the property PersistWrites."
         for _ in range(channel.link.settings.tries):
             try:
-                channel.set(self.address, raw, store=store)
+                held = channel.write(self.address, raw, store=store)
                 acknowledged = True
             except OutcomeUnknownError:
                 if not channel.link.is_up:  # A new connection could overtake the block.
                     raise
-                acknowledged = False
-            held = self._read_back(channel)
+                held, acknowledged = None, False
+            if held is None:
+                held = self._read_back(channel)
             if acknowledged and held != raw:  # The camera may apply it only with its next frame.
                 time.sleep(channel.link.settings.timeout / 2)
-                current_call().registers.clear()
                 held = self._read_back(channel)
+            self.remember(channel, held)
             if held == raw:
                 return
             if acknowledged:
@@ -60,13 +60,9 @@ class Item(ChannelRegister[Channel]):
             f"still holds {held}. Check the cable, and that the property Model is right.{hint}"
         )
 
-    def store(self, channel: Channel, raw: int) -> None:
-        """Write the value in use to the EEPROM. No read can confirm that, so it is sent once."""
-        channel.set(self.address, raw, store=True)
-
     def _read_back(self, channel: Channel) -> int:
         try:
-            return int(self.fetch(channel))
+            return self.read(channel)
         except InstrumentError as error:
             raise OutcomeUnknownError(
                 "The value was sent but could not be read back, so the camera may or may not "

@@ -44,5 +44,5 @@ class Saver:
                     "back to its stored settings: check them before you save again."
                 )
             if self._stored.pop(item, None) != value:
-                item.store(self._channel, value)
+                self._channel.store(item.address, value)
             self._stored[item] = value

@@ -11,6 +11,7 @@ from protocols.errors import (
 )
 from protocols.health import Condition
 from protocols.hitachi.simulator import HitachiSimulator
+from protocols.line import Call
 from tests.protocols.hitachi.sessions import ACK, AT_ONCE, driver_on, fast
 
 SHORT = 0.08
@@ -130,11 +131,23 @@ def test_a_failed_save_says_where_and_the_next_one_stores_only_the_rest():
         assert len(simulator.actions) == 14
 
 
+def test_a_partial_scan_that_is_half_set_says_so():
+    simulator = fast()
+    simulator.ignored = {"set partial scan start"}
+    with (
+        driver_on(simulator, timeout=SHORT) as camera,
+        pytest.raises(NoReplyError, match="width is now 20, but writing the partial scan start"),
+    ):
+        camera.set_partial_scan(10, 20)
+
+
 def test_replies_of_a_third_of_a_second_work_with_a_longer_timeout():
     simulator = fast("KP-F30SCL")
     simulator.answer_without_memory = b"\x15"
     simulator.latency = 0.3
     with driver_on(simulator, model="KP-F30SCL", timeout=1) as camera:
-        camera.gain = 2
+        with Call(1.4):  # What is left of a client's 2 s after waiting for a poll.
+            camera.gain = 2
+            assert camera.gain == 2
         assert camera.timeouts == camera.bad_frames == 0
     assert list(simulator.actions) == [("set gain", 50)]

@@ -77,6 +77,14 @@ def test_5_without_a_read_back_the_outcome_is_unknown():
         camera.gain_raw = 462
 
 
+@pytest.mark.parametrize(
+    "rows", [[UNANSWERED, RESYNC], [REFUSED, REFUSED, REFUSED, RESYNC]], ids=["silent", "busy"]
+)
+def test_a_read_back_that_fails_is_tried_again_without_the_write(rows):
+    with camera_that_answers(OPEN, (SET_462, ACK), *rows, *IS_462, *IS_462) as camera:
+        camera.gain_raw = 462
+
+
 def test_an_ack_alone_does_not_prove_a_write():
     rows = [OPEN, (SET_462, ACK), *IS_0, *IS_0]
     with camera_that_answers(*rows) as camera, pytest.raises(RejectedError, match="holds 0"):
