@@ -43,6 +43,8 @@ class Command:
     acts: bool = True
     expert: bool = False
     confirm: str = ""
+    in_steps: bool = False
+    """It is long work, which may outlast the call. The decorator `in_steps` makes it so."""
 
 
 def command(
@@ -70,7 +72,8 @@ def command(
         named = tuple(replace(each, name=n) for each, n in zip(arguments, names, strict=True))
         doc = " ".join((inspect.getdoc(method) or "").partition("\n\n")[0].split())
         title = name or upper_camel(method.__name__)
-        declared = Command(title, doc, named, returns, changes, acts, expert, confirm)
+        is_long = hasattr(method, "steps")
+        declared = Command(title, doc, named, returns, changes, acts, expert, confirm, is_long)
         vars(method)["command"] = declared
         return method
 
@@ -81,6 +84,7 @@ def in_steps(work: Callable[P, Steps]) -> Callable[P, None]:
     """Make a generator a method for work that may outlast a client's call.
 
     Calling the method runs every step. A live instrument serves its readers between the steps.
+    Write it below `@command`.
     """
 
     @functools.wraps(work)

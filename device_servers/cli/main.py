@@ -6,7 +6,18 @@ from typing import Annotated
 
 import typer
 
-from device_servers.cli import demo, ioc, panel, probe, register, settings, simulate
+from device_servers.cli import (
+    demo,
+    ioc,
+    log,
+    panel,
+    probe,
+    register,
+    run,
+    settings,
+    simulate,
+    values,
+)
 from device_servers.cli.common import with_plain_errors
 
 
@@ -27,7 +38,12 @@ app = _group(
     register.register,
     ioc.ioc,
     panel.panel,
+    run.run,
+    log.log,
+    values.get,
 )
+for _name, _command in (("set", values.set_value), ("call", values.call)):
+    app.command(_name, context_settings=values.TAKES_NEGATIVE_NUMBERS)(with_plain_errors(_command))
 app.add_typer(
     _group(
         "Save, compare and restore an instrument's settings.",

@@ -64,6 +64,7 @@ class Catalog:
             "commands": {
                 name: {"doc": each.doc, "acts": each.acts, "confirm": each.confirm}
                 | ({"arguments": list(map(_described, each.arguments))} if each.arguments else {})
+                | ({"in_steps": True} if each.in_steps else {})
                 for name, each in self.commands.items()
             },
         }

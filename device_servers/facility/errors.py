@@ -17,6 +17,12 @@ def known_name(name: str, names: Iterable[str], what: str) -> str:
     by_lower = {each.lower(): each for each in names}
     if found := by_lower.get(name.strip().lower()):
         return found
-    if close := difflib.get_close_matches(name.lower(), by_lower, n=1):
-        raise FacilityError(f"There is no {what} {name!a}. Did you mean {by_lower[close[0]]}?")
+    if nearest := nearest_name(name, by_lower.values()):
+        raise FacilityError(f"There is no {what} {name!a}. Did you mean {nearest}?")
     raise FacilityError(f"There is no {what} {name!a}. Known: {', '.join(by_lower.values())}.")
+
+
+def nearest_name(name: str, names: Iterable[str]) -> str | None:
+    by_lower = {each.lower(): each for each in names}
+    close = difflib.get_close_matches(name.lower(), by_lower, n=1)
+    return by_lower[close[0]] if close else None

@@ -29,6 +29,8 @@ class Work:
             self._text, self.error, self.has_ended = f"{self.name} failed. {error}", error, True
 
     def added_to(self, health: Health) -> Health:
+        if health.condition is Condition.ALARM and not self.has_ended:  # Clients wait on RUNNING.
+            return Health(Condition.RUNNING, f"{self._text} {health.text}")
         if health.condition not in (Condition.ON, Condition.OFF):
             return Health(health.condition, f"{health.text} {self._text}")
         if not self.has_ended:

@@ -1,0 +1,74 @@
+"""`serial-tango log`."""
+
+import csv
+import itertools
+import os
+import sys
+from contextlib import closing, nullcontext
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from device_servers.cli.common import stop_request
+from device_servers.cli.targets import Properties, TargetName, Yes, ask, opened, tell
+from device_servers.facility.errors import FacilityError, known_name
+from device_servers.facility.target.burst import BurstLog
+from device_servers.facility.target.rows import Row, Rows, periodic_rows
+
+_PERIODS = (0.001, 86400)
+
+
+def log(
+    target: TargetName,
+    attributes: Annotated[list[str], typer.Argument(metavar="ATTRIBUTE...")],
+    period: Annotated[
+        float | None, typer.Option(metavar="S", help="Seconds between rows. Default: 1.")
+    ] = None,
+    count: Annotated[
+        int | None, typer.Option(metavar="N", min=1, help="End after N rows, not on Ctrl-C.")
+    ] = None,
+    output: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Default: standard output.")
+    ] = None,
+    burst: Annotated[bool, typer.Option("--burst", help="Log every sample of a burst.")] = False,
+    yes: Yes = False,
+    properties: Properties = None,
+) -> None:
+    """Write values as CSV, a row at a time."""
+    if burst and period is not None:
+        raise FacilityError("A burst sets its own pace, so --period does not go with --burst.")
+    if period is not None and not _PERIODS[0] <= period <= _PERIODS[1]:
+        raise FacilityError(f"--period must be from {_PERIODS[0]} to {_PERIODS[1]} seconds.")
+    with opened(target, properties) as instrument:
+        names = [known_name(each, instrument.attributes, "attribute") for each in attributes]
+        burst_log = BurstLog(instrument, names, tell) if burst else None
+        exists = output is not None and os.path.exists(output)  # noqa: PTH110 (it never raises)
+        if exists and output and output.is_file():
+            ask(f"Overwrite {output}?", yes)
+        stop = stop_request()
+        if burst_log:
+            rows = burst_log.rows(stop)
+        else:
+            rows = periodic_rows(instrument, names, period or 1.0, stop, tell)
+        with closing(rows):
+            try:
+                _write(names, rows, count, output, "w" if exists else "x")
+            except BrokenPipeError:  # The reader, such as `head`, has had enough.
+                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            except OSError as error:
+                where = output or "standard output"
+                raise FacilityError(f"Cannot write {where}: {error.strerror}.") from None
+
+
+def _write(names: list[str], rows: Rows, count: int | None, output: Path | None, mode: str) -> None:
+    first: list[Row] = list(itertools.islice(rows, 1))  # A refused burst leaves the file alone.
+    file = output.open(mode, encoding="utf-8", newline="") if output else nullcontext(sys.stdout)
+    with file as stream:
+        writer = csv.writer(stream, lineterminator="\n")
+        writer.writerow(["time", *names])
+        for number, row in enumerate(itertools.chain(first, rows), start=1):
+            writer.writerow(row.cells())
+            stream.flush()
+            if number == count:
+                break

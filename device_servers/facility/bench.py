@@ -1,0 +1,71 @@
+"""Real instruments behind the real server, in a Tango system of their own."""
+
+import os
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import NamedTuple
+
+from device_servers.facility.errors import FacilityError
+from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
+from device_servers.facility.target.direct import unconnected_driver
+from device_servers.facility.target.served import ServedTarget
+from device_servers.registry import SERVER_FOR_ALL, Entry
+from protocols.health import Condition
+from protocols.line.url import is_remote
+
+_SERVER = f"{SERVER_FOR_ALL}/local"
+_CONNECT_SECONDS = 10.0
+
+
+class Wanted(NamedTuple):
+    entry: Entry
+    properties: dict[str, str]
+
+
+class Bench:
+    def __init__(self, sandbox: Sandbox, wanted: Sequence[Wanted]) -> None:
+        self.sandbox = sandbox
+        self.wanted: dict[str, Wanted] = {}
+        """By device name, as are `targets`."""
+        for position, each in enumerate(wanted):
+            number = 1 + sum(other.entry is each.entry for other in wanted[:position])
+            name = f"local/{each.entry.name.lower()}/{number}"
+            self.wanted[name] = each
+            sandbox.register(_SERVER, name, each.entry.name, each.properties)
+        self.server = sandbox.start_server(_SERVER)
+        self.targets = {name: ServedTarget(name) for name in self.wanted}
+
+    def require_ports(self) -> None:
+        """A silent instrument may yet be switched on, but a missing port is most likely a slip."""
+        deadline = time.monotonic() + _CONNECT_SECONDS
+        for name, target in self.targets.items():
+            while target.health().text == "Connecting." and time.monotonic() < deadline:
+                time.sleep(0.05)
+            health, port = target.health(), self.wanted[name].properties["Port"]
+            if health.condition is Condition.UNKNOWN and _is_missing(port):
+                raise FacilityError(health.text)
+
+    def changed_properties(self, device: str) -> dict[str, str]:
+        """What the server has stored, and what goes with the database."""
+        entry, given = self.wanted[device]
+        names = list(entry.device_class.catalog().options)
+        stored = self.sandbox.database.get_device_property(device, names)
+        texts = {name: "\n".join(stored[name]) for name in names}
+        return {name: text for name, text in texts.items() if text != given.get(name, "")}
+
+
+@contextmanager
+def running_bench(wanted: Sequence[Wanted], port: int) -> Iterator[Bench]:
+    """Points this process's TANGO_HOST at it, so that no other system is ever reached."""
+    for entry, properties in wanted:
+        unconnected_driver(entry, properties, entry.name).close()
+    os.environ.update(TANGO_HOST=f"127.0.0.1:{port}", ORBendPoint=LOOPBACK_ENDPOINT)
+    with Sandbox(port) as sandbox:
+        os.environ["TANGO_HOST"] = sandbox.tango_host
+        yield Bench(sandbox, wanted)
+
+
+def _is_missing(port: str) -> bool:
+    return not is_remote(port) and not Path(port).exists()
