@@ -263,7 +263,9 @@ class Link:
             line = self.line
             if line is None:
                 raise NotConnectedError("The driver is closed.")
-            patience = call.remaining - self.settings.timeout
+            # A wire waits up to half a timeout past the deadline, so the reply still gets it all.
+            needed = self.settings.timeout / 2
+            patience = call.remaining - needed
             if patience < 0:
                 break
             if not line.arbiter.acquire(call.priority, 0) and not line.arbiter.acquire(
@@ -277,7 +279,7 @@ class Link:
                 call.has_had_line = True
                 return line
             line.arbiter.release()
-            if call.gives_way or wait > call.remaining - self.settings.timeout:
+            if call.gives_way or wait > call.remaining - needed:
                 break
             time.sleep(min(wait, 0.1))  # In slices, to notice a close.
         raise LineBusyError(
