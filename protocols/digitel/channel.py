@@ -163,15 +163,15 @@ class Channel:
     ) -> None:
         """Wait for an acknowledged command to show: a controller answers before it acts."""
         started = time.monotonic()
-        spare = current_call().remaining - self._driver.timeout - _LEFT_FOR_PUBLISHING
+        spare = current_call().remaining - self._driver.timeout / 2 - _LEFT_FOR_PUBLISHING
         while True:
+            time.sleep(_READ_BACK_PAUSE)  # A read at once would be wasted on the old value.
             waited = time.monotonic() - started
             found = self.confirming(read)
             if is_done(found):
                 return
             if time.monotonic() - started >= min(spare, _READ_BACK_SECONDS):
                 break
-            time.sleep(_READ_BACK_PAUSE)
         if waited < REPLY_SECONDS:
             raise _unconfirmed(f"The call ran out of time, and so far {instead(found)}")
         raise RejectedError(f"The controller acknowledged the command, but {instead(found)}")

@@ -242,6 +242,18 @@ def test_a_related_model_is_a_fault_and_gets_no_action(lab):
     assert not controller.requests["write 44"]
 
 
+def test_a_slow_controller_is_read_written_and_switched(lab):
+    rig = lab.rig("DigitelSPCe", steady(), Timeout=1)
+    pump, controller = rig.device, rig.simulator
+    for name in ("Current", "Voltage"):
+        pump.stop_poll_attribute(name)
+    controller.latency = 0.3
+    assert fresh(pump, "Voltage").value == 7000
+    pump.FoldbackVoltage = 4000
+    pump.Off()
+    assert list(controller.actions) == [("foldback voltage", 4000), ("high voltage", False)]
+
+
 def test_32_controllers_share_a_port(lab):
     controllers = [steady(address) for address in range(1, 33)]
     for controller in controllers:

@@ -192,14 +192,3 @@ def test_unacknowledged_commands_do_not_cost_the_link():
                 pump.lock_keypad()
         assert (pump.pressure, pump.reconnections) == (PRESSURE, 0)
     assert controller.requests["ignored 44"] == 3
-
-
-def test_a_slow_controller_is_read_and_written_within_a_clients_call():
-    controller = steady()
-    with connected(controller, timeout=1) as (pump, _):
-        controller.latency = 0.3
-        with Call(2):
-            pump.foldback_voltage = 4000
-        with Call(2):
-            pump.off()
-    assert list(controller.actions) == [("foldback voltage", 4000), ("high voltage", False)]
