@@ -245,7 +245,7 @@ def test_a_related_model_is_a_fault_and_gets_no_action(lab):
 def test_a_slow_controller_is_read_written_and_switched(lab):
     rig = lab.rig("DigitelSPCe", steady(), Timeout=1)
     pump, controller = rig.device, rig.simulator
-    for name in ("Current", "Voltage"):
+    for name in ("Pressure", "Current", "Voltage"):
         pump.stop_poll_attribute(name)
     controller.latency = 0.3
     assert fresh(pump, "Voltage").value == 7000
