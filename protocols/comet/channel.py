@@ -109,11 +109,10 @@ class Channel:
         """Send a move, and return which of `expected` answers it. None stands for silence."""
         return self._motor.exchange(lambda wire: self._command(wire, request, expected))
 
-    def store(self, request: bytes, *, may_be_silent: bool = False) -> bool:
-        """Send a command that moves nothing, and return whether the drive acknowledged it."""
+    def store(self, request: bytes, *, may_be_silent: bool = False) -> None:
+        """Send a command that moves nothing."""
         expected = {Signal.ACCEPTED, None} if may_be_silent else {Signal.ACCEPTED}
-        answer = self._motor.exchange_at_rest(lambda wire: self._command(wire, request, expected))
-        return answer is not None
+        self._motor.exchange_at_rest(lambda wire: self._command(wire, request, expected))
 
     def listen(self) -> None:
         """Wait a moment for a completion answer, and send nothing."""

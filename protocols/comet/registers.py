@@ -6,7 +6,13 @@ from dataclasses import dataclass
 from protocols.comet import frames
 from protocols.comet.channel import Channel
 from protocols.comet.frames import Code, Selector
-from protocols.errors import InvalidValueError, LinkError, OutcomeUnknownError, RejectedError
+from protocols.errors import (
+    InvalidValueError,
+    LinkError,
+    NotSupportedError,
+    OutcomeUnknownError,
+    RejectedError,
+)
 from protocols.register import ChannelRegister
 
 STORED_SLOTS = 10
@@ -68,9 +74,7 @@ class Speed(Number):
                 f"The start speed ({start}) must be below the driving speed ({driving})."
             )
         request = frames.request(Code.SET_SPEED, raw.to_bytes(2))
-        channel.forget(self.selector)
-        if not channel.store(request, may_be_silent=not channel.firmware.has("2.1")):
-            _read_back(channel, self, raw, "speed configuration")
+        _store(channel, self, raw, request, acknowledged=channel.firmware.has("2.1"))
 
     def _decode(self, data: bytes) -> int:
         return int.from_bytes(data) & 0x0FFF
@@ -86,16 +90,14 @@ class CustomerLimit(Number):
 
     def write(self, channel: Channel, raw: int) -> None:
         request = frames.request(Code.SET_LIMIT, self.side + raw.to_bytes(2))
-        channel.forget(self.selector)
-        channel.store(request, may_be_silent=True)  # The manual gives no answer to it.
-        _read_back(channel, self, raw, "limit")
+        _store(channel, self, raw, request, acknowledged=False)  # The manual gives no answer.
 
 
 @dataclass(frozen=True)
 class StoredPosition(Number):
     def write(self, channel: Channel, raw: int) -> None:
-        channel.forget(self.selector, self.index)
-        channel.store(frames.request(Code.STORE_POSITION, self.index + raw.to_bytes(2)))
+        request = frames.request(Code.STORE_POSITION, self.index + raw.to_bytes(2))
+        _store(channel, self, raw, request, acknowledged=True)
 
 
 CAPACITANCE = Number(Selector.CAPACITANCE)
@@ -123,12 +125,34 @@ def read_stored_positions(channel: Channel) -> tuple[int, ...]:
     )
 
 
-def _read_back(channel: Channel, register: Number, raw: int, what: str) -> None:
+def _store(
+    channel: Channel, register: Number, raw: int, request: bytes, *, acknowledged: bool
+) -> None:
+    """Write a setting. After a fault it is sent once more, if a read shows that it did not arrive.
+
+    `acknowledged` means that the drive's answer is known, and is proof enough.
+    """
+    what = register.selector.name.lower().replace("_", " ")
+    for _ in range(2):
+        channel.forget(register.selector, register.index)
+        try:
+            channel.store(request, may_be_silent=not acknowledged)
+        except (OutcomeUnknownError, RejectedError):
+            if _read_back(channel, register, what) == raw:
+                return
+            continue
+        if acknowledged or _read_back(channel, register, what) == raw:
+            return
+        break
+    raise RejectedError(
+        f"The drive did not take the {what}. Check the cable, then write the value again."
+    )
+
+
+def _read_back(channel: Channel, register: Number, what: str) -> int:
     try:
-        found = register.fetch(channel)
-    except LinkError as error:
+        return int(register.fetch(channel))
+    except (LinkError, NotSupportedError) as error:
         raise OutcomeUnknownError(
             f"The {what} was sent, but could not be read back. {error}"
         ) from error
-    if found != raw:
-        raise RejectedError(f"The drive did not take the {what}. Read it, then write it again.")

@@ -195,3 +195,12 @@ def test_a_reset_during_an_initialization_keeps_the_doubt():
         simulator.error_bits = 0x20
         drive.wait()
         assert drive.position_in_doubt
+
+
+@pytest.mark.parametrize("fault", [Fault.LOST_REQUEST, Fault.GARBLED_REQUEST, Fault.LOST_REPLY])
+def test_an_unconfirmed_setting_is_read_back_and_runs_once(fault):
+    with running() as (drive, simulator, host):
+        drive.connect()
+        host.faults.plan(fault)
+        drive.store_step_position(2, 77)
+        assert (list(simulator.actions), host.faults.injected[fault]) == ([("store", (2, 77))], 1)
