@@ -77,7 +77,8 @@ class BurstLog:
         if missing := [each for each in self._fields if each not in fields.value]:
             if is_running:
                 raise FacilityError(f"A burst is running already, and lacks {', '.join(missing)}.")
-            self._target.write(_FIELDS, self._fields)
+            # The others stay, because a server's clients get no reading that the burst lacks.
+            self._target.write(_FIELDS, [*fields.value, *missing])
         return fields.value if missing else None
 
     def _put_back(self, fields: list[str]) -> None:

@@ -27,7 +27,7 @@ def follow(
     RUNNING is waited for only `in_steps`, because a burst never ends by itself.
     """
     busy = (Condition.MOVING, Condition.RUNNING) if in_steps else (Condition.MOVING,)
-    while (health := target.health()).condition in busy:
+    while (health := target.health()).condition in busy or is_connecting(health):
         before = None
         show(health.text)
         if stop.wait(_LOOK_SECONDS):
@@ -39,3 +39,8 @@ def follow(
     if health.condition is Condition.FAULT or _SHORTFALL.search(health.text):
         raise FacilityError(health.text)
     return health
+
+
+def is_connecting(health: Health) -> bool:
+    """After its start or Init, a device has yet to try its port."""
+    return health.condition is Condition.UNKNOWN and health.text.startswith("Connecting.")

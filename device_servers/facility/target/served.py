@@ -19,10 +19,18 @@ from device_servers.facility.target.interface import (
     plain,
     python_type,
 )
+from protocols.errors import NotConnectedError
 from protocols.health import Condition, Health
 from protocols.typed_values import Expected
 
 _OTHER_FORM = "Give a Tango device's name, or CLASS@PORT for an instrument without a server."
+_UNREACHABLE = {
+    "API_CantConnectToDevice",
+    "API_CommunicationFailed",
+    "API_CorbaException",
+    "API_DeviceNotExported",
+    "API_DeviceTimedOut",
+}
 
 
 class ServedTarget:
@@ -141,10 +149,10 @@ def _attribute(info: Any, described: dict[str, Any]) -> Attribute:
 
 
 def _failed(name: str, error: tango.DevFailed) -> Reading:
-    text = " ".join(describe(error).split())
-    if isinstance(error, tango.ConnectionFailed | tango.CommunicationFailed):
-        text = f"The device's server does not answer. {text}"
-    return Reading(name, time.time(), reason=error.args[0].reason, error=text)
+    reason, text = error.args[0].reason, " ".join(describe(error).split())
+    if {each.reason for each in error.args} & _UNREACHABLE:  # Tango alternates between them.
+        reason, text = NotConnectedError.reason, f"The device's server does not answer. {text}"
+    return Reading(name, time.time(), reason=reason, error=text)
 
 
 @contextmanager

@@ -152,6 +152,7 @@ def test_a_burst_is_logged_whole_and_stopped(served, tmp_path):
         assert len(cli("log", target, "HeadTemperature", "--burst", "--count", 5).splitlines()) == 6
         assert "lacks BOX" in cli("log", target, "BoxTemperature", "--burst", status=2)
         assert value_of(target, "State") == "RUNNING"
+        assert value_of(target, "BurstFields") == ["OBJECT", "HEAD"]
         log.terminate()
         assert log.wait() == 0
     assert (value_of(target, "State"), value_of(target, "BurstFields")) == ("ON", ["OBJECT"])
@@ -250,6 +251,10 @@ def test_a_terminal_is_asked(direct, answer, status):
     os.close(terminal)
     assert (run.returncode, bool(host.simulators[0].actions)) == (status, status == 0)
     assert b"Switch the high voltage off?" in run.stderr
+
+
+def test_init_is_waited_for(served):
+    assert cli("call", served["ThermoMeterCT"][0], "Init").endswith("ON: Ready.\n")
 
 
 def test_mistakes_in_a_target_are_named(served, tmp_path):
