@@ -10,7 +10,6 @@ from typing import NamedTuple
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from device_servers.facility.target.direct import unconnected_driver
-from device_servers.facility.target.following import is_connecting
 from device_servers.facility.target.served import ServedTarget
 from device_servers.registry import SERVER_FOR_ALL, Entry
 from protocols.health import Condition
@@ -42,7 +41,7 @@ class Bench:
         """A silent instrument may yet be switched on, but a missing port is most likely a slip."""
         deadline = time.monotonic() + _CONNECT_SECONDS
         for name, target in self.targets.items():
-            while is_connecting(target.health()) and time.monotonic() < deadline:
+            while target.health().text == "Connecting." and time.monotonic() < deadline:
                 time.sleep(0.05)
             health, port = target.health(), self.wanted[name].properties["Port"]
             if health.condition is Condition.UNKNOWN and _is_missing(port):

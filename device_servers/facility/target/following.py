@@ -2,6 +2,7 @@
 
 import re
 import threading
+import time
 from collections.abc import Callable
 
 from device_servers.facility.errors import FacilityError
@@ -9,6 +10,8 @@ from device_servers.facility.target.interface import Target
 from protocols.health import Condition, Health
 
 _LOOK_SECONDS = 0.05
+_RESTART_SECONDS = 30.0
+"""How long we wait for a link that the action itself has cut, as a reset or Init does."""
 _SHORTFALL = re.compile(r" failed[:.] |outlasted MoveTimeout| did not start\.| was dropped because")
 """How `Motor` and `Work` word a failure. ALARM alone may be a mere warning, or a limit."""
 
@@ -27,8 +30,13 @@ def follow(
     RUNNING is waited for only `in_steps`, because a burst never ends by itself.
     """
     busy = (Condition.MOVING, Condition.RUNNING) if in_steps else (Condition.MOVING,)
-    while (health := target.health()).condition in busy or is_connecting(health):
-        before = None
+    back_by = time.monotonic() + _RESTART_SECONDS
+    while True:
+        health = target.health()
+        if health.condition in busy:
+            before = None
+        elif not (before and health.condition is Condition.UNKNOWN and time.monotonic() < back_by):
+            break
         show(health.text)
         if stop.wait(_LOOK_SECONDS):
             raise FacilityError(f"Stopped waiting, which does not stop a move. {health.text}")
@@ -39,8 +47,3 @@ def follow(
     if health.condition is Condition.FAULT or _SHORTFALL.search(health.text):
         raise FacilityError(health.text)
     return health
-
-
-def is_connecting(health: Health) -> bool:
-    """After its start or Init, a device has yet to try its port."""
-    return health.condition is Condition.UNKNOWN and health.text.startswith("Connecting.")

@@ -253,7 +253,10 @@ def test_a_terminal_is_asked(direct, answer, status):
     assert b"Switch the high voltage off?" in run.stderr
 
 
-def test_init_is_waited_for(served):
+def test_a_link_that_the_command_has_cut_is_waited_for(served, direct):
+    service = "--yes", "--property", "AllowServiceCommands=true"
+    output = cli("call", direct("DigitelSPCe")[0], "Reset", *service)
+    assert re.search(r"restarting.*^(ON|OFF): ", output, re.DOTALL | re.MULTILINE)
     assert cli("call", served["ThermoMeterCT"][0], "Init").endswith("ON: Ready.\n")
 
 
