@@ -274,7 +274,9 @@ class Motor(Driver, Generic[G]):
 
     @contextmanager
     def _motion_turn(self) -> Iterator[None]:
-        seconds = min(current_call().remaining - self.timeout, threading.TIMEOUT_MAX)
+        seconds = min(
+            current_call().remaining - self.link.settings.reserve_seconds, threading.TIMEOUT_MAX
+        )
         if not self._motion_lock.acquire(timeout=max(seconds, 0)):
             raise LineBusyError("The line is recovering from a fault. Check LastError.")
         try:

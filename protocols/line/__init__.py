@@ -3,8 +3,8 @@
 from protocols.line.call import Call, Priority, current_call
 from protocols.line.link import Link
 from protocols.line.parser import Parser, Scan
-from protocols.line.settings import LinkSettings
-from protocols.line.wire import ADAPTER_LATENCY, Wire
+from protocols.line.settings import ADAPTER_LATENCY, LinkSettings
+from protocols.line.wire import Wire
 
 __all__ = [
     "ADAPTER_LATENCY",

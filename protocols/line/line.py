@@ -1,6 +1,7 @@
 """The one owner of a port in this process."""
 
 import threading
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Protocol
@@ -15,6 +16,8 @@ from protocols.line.settings import LinkSettings
 from protocols.line.url import is_remote, resolve
 
 _CLOSE_SECONDS = 3.0
+_WAKE_UP_SECONDS = 5.0
+"""A gateway may take this long after accepting a connection before it passes bytes."""
 
 
 class Unit(Protocol):
@@ -40,15 +43,22 @@ class Line:
         self.quiet_at = 0.0
         """Until then a late reply may still come, and nobody sends."""
         self.stays_open = False
+        self.may_sleep_until = 0.0
+        """Until then, silence may mean only that the gateway is not ready yet."""
         self._opening = threading.Lock()
 
-    def open(self, settings: LinkSettings) -> None:
+    def open(self, settings: LinkSettings) -> bool:
+        """Returns whether that has made a new network connection."""
         with self._opening:
+            is_new_connection = self.port is None and is_remote(self.key)
             if self.port is None:
                 url = settings.url if is_remote(self.key) else self.key
                 self.port = open_port(url, settings)
+            if is_new_connection:
+                self.may_sleep_until = time.monotonic() + _WAKE_UP_SECONDS
         if not self.units:  # Its last user left while we were connecting.
             self.close()
+        return is_new_connection
 
     def close(self, cause: LinkError | None = None) -> None:
         """Close the port under every unit. The caller holds the arbiter."""
@@ -62,7 +72,7 @@ class Line:
 
     def renew(self) -> None:
         """Nobody answers. A TCP connection can stall without closing; only a new one tells."""
-        if is_remote(self.key) and not self.stays_open:
+        if is_remote(self.key) and not self.stays_open and time.monotonic() > self.may_sleep_until:
             self.close()
 
     def review_conflicts(self) -> None:

@@ -63,7 +63,9 @@ class Link:
         self._was_up = False
         self._closed = False
         self._in_sync = False
+        self._awaits_gateway = False
         self._failures = 0
+        self._heard = b""
         self._quiet_at = 0.0
         self._last_replies: dict[bytes, bytes] = {}
 
@@ -102,25 +104,30 @@ class Link:
         self._connecting_thread = threading.get_ident()
         self._in_sync = False
         self._failures = self.settings.tries - 1  # An absent unit gets one try, not three.
+        self._heard = b""
         self._last_replies.clear()
         try:
             line = self.join_line()
             if self.conflict:
                 raise ConfigurationError(self.conflict)
-            line.open(self.settings)
+            self._awaits_gateway = line.open(self.settings)
+            if self._awaits_gateway:
+                self._failures = 0  # A gateway may lose the first requests of a connection.
             yield
             if self.conflict:  # A neighbour has joined meanwhile.
                 raise ConfigurationError(self.conflict)
             if line.port is None or self._closed:
                 raise NotConnectedError(f"{line.key} closed while connecting.")
         except Exception as error:
-            self.down_because = error
+            self.down_because = self._diagnosed(error) if isinstance(error, LinkError) else error
             self._note(error)
             self.backoff.failed()
             self.wastes_line_time = isinstance(error, NoReplyError) and self._neighbour_is_up()
             raise
         else:
             self.down_because = None
+            self._heard = b""
+            line.may_sleep_until = 0.0
             self.wastes_line_time = False
             self.counters.reconnections += self._was_up
             self._was_up = True
@@ -188,7 +195,7 @@ class Link:
 
     def count_sign_of_life(self) -> None:
         """The unit has answered part of an exchange, so earlier failures do not end the link."""
-        self._failures = 0
+        self._failures, self._awaits_gateway = 0, False
 
     def hold(self, talk: Callable[[Wire], T]) -> T:
         """Run `talk` on the line as it is, with no clean-up or retry: to listen to it."""
@@ -207,13 +214,13 @@ class Link:
                 raise _outcome_unknown(error) from error
             raise
         except (RejectedError, NotSupportedError, NoMeasurementError):
-            self._count_answer()  # A refusal, too, is an answer.
+            self._count_answer(wire)  # A refusal, too, is an answer.
             raise
         except KeyboardInterrupt:
             self.await_late_reply(wire)
             raise
         else:
-            self._count_answer()
+            self._count_answer(wire)
             return result
         finally:
             if line is not None:
@@ -263,9 +270,7 @@ class Link:
             line = self.line
             if line is None:
                 raise NotConnectedError("The driver is closed.")
-            # A wire waits up to half a timeout past the deadline, so the reply still gets it all.
-            needed = self.settings.timeout / 2
-            patience = call.remaining - needed
+            patience = call.remaining - self.settings.reserve_seconds
             if patience < 0:
                 break
             if not line.arbiter.acquire(call.priority, 0) and not line.arbiter.acquire(
@@ -279,16 +284,17 @@ class Link:
                 call.has_had_line = True
                 return line
             line.arbiter.release()
-            if call.gives_way or wait > call.remaining - needed:
+            if call.gives_way or wait > call.remaining - self.settings.reserve_seconds:
                 break
             time.sleep(min(wait, 0.1))  # In slices, to notice a close.
         raise LineBusyError(
-            f"{self.settings.url} did not come free in time: it is overloaded, or recovering "
+            f"{self.settings.url} did not come free in time: it is overloaded, slow, or recovering "
             "from a fault. Check LineLoad and LastError."
         )
 
-    def _count_answer(self) -> None:
-        self._failures = 0
+    def _count_answer(self, wire: Wire) -> None:
+        self._heard = (wire.heard or self._heard) if self.is_connecting else b""
+        self.count_sign_of_life()
         self.last_reply_at = time.monotonic()
 
     def _count_failure(self, wire: Wire, error: NoReplyError | BadReplyError) -> None:
@@ -298,12 +304,30 @@ class Link:
             self.counters.bad_frames += 1
         self._note(error)
         self._failures += 1
+        self._heard = wire.heard or self._heard
+        if self._awaits_gateway and self._heard:  # It is ready, so the extra tries are over.
+            self._failures = self.settings.tries
         self.await_late_reply(wire)
         if self._failures >= self.settings.tries:
             if self.is_up:
-                self.mark_down(error)
+                self.mark_down(self._diagnosed(error))
             if self.line and not self._neighbour_is_up():
                 self.line.renew()
+
+    def _diagnosed(self, error: LinkError) -> LinkError:
+        """The last failure alone can mislead: a late or partial answer ends in a timeout too."""
+        if isinstance(error, EchoError) or not isinstance(error, NoReplyError | BadReplyError):
+            return error
+        if not self._heard and (isinstance(error, NoReplyError) or self.settings.local_echo):
+            return NoReplyError(f"Nothing answers. {error}")
+        cause = str(error)
+        if isinstance(error, NoReplyError):
+            cause = (
+                f"{self.settings.url} has sent {show(self._heard)}, but the last request got no "
+                f"reply within {self.settings.timeout:g} s. For a slow link raise Timeout; "
+                "otherwise check the baud rate, and that this is the right instrument."
+            )
+        return BadReplyError(f"Something answers, but not as expected. {cause}")
 
     def await_late_reply(self, wire: Wire) -> None:
         """Send nothing while an answer to the last request could be taken for another's."""

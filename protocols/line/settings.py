@@ -2,6 +2,11 @@
 
 from dataclasses import dataclass
 
+ADAPTER_LATENCY = 0.02
+"""A USB adapter may hold bytes back for 16 ms."""
+_USUAL_RESERVE_SECONDS = 0.25
+_LONGEST_OVERRUN_SECONDS = 0.75
+
 
 @dataclass
 class LinkSettings:
@@ -25,6 +30,21 @@ class LinkSettings:
     @property
     def byte_seconds(self) -> float:
         return (9 + self.stop_bits) / self.baud_rate
+
+    @property
+    def quiet_seconds(self) -> float:
+        """Silence that means that a message has ended. A slower link also has longer gaps."""
+        return max(ADAPTER_LATENCY, self.timeout / 10)
+
+    @property
+    def reserve_seconds(self) -> float:
+        """The time that a call must have left to begin an exchange.
+
+        To reserve a whole long timeout would leave a slow link no time for a write that takes
+        several exchanges. The last reply may overrun the call by the rest of its timeout instead.
+        """
+        usual = min(self.timeout / 2, _USUAL_RESERVE_SECONDS)
+        return max(usual, self.timeout - _LONGEST_OVERRUN_SECONDS)
 
     @property
     def line_format(self) -> str:

@@ -12,9 +12,7 @@ from protocols.line.settings import LinkSettings
 
 F = TypeVar("F")
 
-ADAPTER_LATENCY = 0.02
-"""A USB adapter may hold bytes back for 16 ms."""
-_DRAIN_SECONDS = 0.25
+_SHORTEST_DRAIN_SECONDS = 0.25
 _MOST_BYTES = 8192
 _REMEMBERED_REPLIES = 512
 
@@ -43,6 +41,7 @@ class Wire:
         self.sent_at = 0.0
         """When the last byte that we sent leaves the port."""
         self.acted = False
+        self._heard = b""
 
     def ask(self, request: bytes) -> None:
         """Send bytes that change nothing. If the exchange fails, it is tried again."""
@@ -133,19 +132,21 @@ class Wire:
         stray = self._port.read(0)
         if not stray:
             return b"", True
-        deadline = time.monotonic() + _DRAIN_SECONDS
+        seconds = min(self._settings.timeout, self._call.remaining - self._settings.timeout)
+        deadline = time.monotonic() + max(_SHORTEST_DRAIN_SECONDS, seconds)
         quiet = False
         while not quiet and time.monotonic() < deadline:
-            more = self._port.read(ADAPTER_LATENCY)
+            more = self._port.read(self._settings.quiet_seconds)
             stray = (stray + more)[-_MOST_BYTES:]
             quiet = not more
         self.flush_trace()
         self._trace.record("??", stray)
+        self._heard = stray
         return stray, quiet
 
     def wait_until_sent(self) -> None:
         """For a command without an answer: let its last byte leave before the line changes."""
-        time.sleep(max(0.0, self.sent_at - time.monotonic()) + ADAPTER_LATENCY)
+        time.sleep(max(0.0, self.sent_at - time.monotonic()) + self._settings.quiet_seconds)
 
     def use_baud_rate(self, baud_rate: int) -> None:
         """Go on at another rate, to look for an instrument whose rate has changed."""
@@ -172,6 +173,11 @@ class Wire:
             f"Check the instrument's power, the cable{address} and the baud rate."
         )
 
+    @property
+    def heard(self) -> bytes:
+        """The latest bytes that came, asked for or not, apart from an expected echo."""
+        return bytes(self._received) or self._heard
+
     def flush_trace(self) -> None:
         if self._traced < len(self._received):
             self._trace.record("RX", self._received[self._traced :])
@@ -179,7 +185,7 @@ class Wire:
 
     def _send(self, request: bytes) -> None:
         self.flush_trace()
-        self._request = request
+        self._request, self._heard = request, self.heard
         self._received.clear()
         self._consumed = self._traced = 0
         self._port.write(request)
@@ -210,7 +216,7 @@ class Wire:
         due = min(
             max(self._reply_due, self._last_byte_at + gap),
             last_byte_due,
-            self._call.deadline + gap,
+            self._call.deadline + max(gap, self._settings.timeout - self._settings.reserve_seconds),
         )
         wait = due - time.monotonic()
         if len(self._received) > _MOST_BYTES or wait < -gap:

@@ -36,6 +36,7 @@ T = TypeVar("T")
 CALL_SECONDS = 2.0
 """The longest that a client's call takes, which is well inside Tango's 3 s."""
 _BACKGROUND_SECONDS = 8.0
+_BACKGROUND_TIMEOUTS = 20
 _FIRST_CONNECTION_SECONDS = 0.7
 _BLIND_SECONDS = 5.0
 _PAUSE_AFTER_ERROR = 0.1
@@ -63,7 +64,8 @@ class Live(Generic[D]):
         self._clock = clock
         self._journal = Journal(listeners, clock.time)
         self._schedule = Schedule()
-        self._turns = Turns(driver.timeout)
+        self._turns = Turns(driver.link.settings.reserve_seconds)
+        self._background_seconds = max(_BACKGROUND_SECONDS, _BACKGROUND_TIMEOUTS * driver.timeout)
         self._sampler = Sampler(driver, self._journal, self._schedule, self._turns, clock.monotonic)
         self._options = dict(driver.options)
         self._work: Work | None = None
@@ -342,7 +344,7 @@ class Live(Generic[D]):
         self._wake.set()
 
     def _pass_on_news(self) -> None:
-        with self._turn(Call(_BACKGROUND_SECONDS, Priority.BACKGROUND), first=True):
+        with self._turn(Call(self._background_seconds, Priority.BACKGROUND), first=True):
             self._has_news = False
 
     def _tick(self) -> None:
@@ -354,7 +356,7 @@ class Live(Generic[D]):
         """It takes no turn, so that clients get their error at once meanwhile."""
         if self._was_up:  # No outage passes untold.
             self._pass_on_news()
-        with suppress(Exception), Call(_BACKGROUND_SECONDS, Priority.BACKGROUND):
+        with suppress(Exception), Call(self._background_seconds, Priority.BACKGROUND):
             self.driver.connect()  # The link keeps the cause of a failure.
         self._has_tried.set()
         self._blind_because, self._checked_at = "", self._clock.monotonic()
@@ -362,7 +364,7 @@ class Live(Generic[D]):
         self._has_news = not self.driver.link.is_up
 
     def _check(self) -> None:
-        call = Call(_BACKGROUND_SECONDS, Priority.BACKGROUND)
+        call = Call(self._background_seconds, Priority.BACKGROUND)
         with self._turn(call, first=True):
             try:
                 self.driver.check()
@@ -382,7 +384,7 @@ class Live(Generic[D]):
     def _read_in_background(self, due: list[Parameter[Any]]) -> None:
         requests: list[threading.Event] = []
         try:
-            with self._turn(Call(_BACKGROUND_SECONDS / 2, Priority.BACKGROUND)):
+            with self._turn(Call(self._background_seconds / 2, Priority.BACKGROUND)):
                 for parameter in next(self._sampler.batches(due)):
                     requests += self._sampler.read_as_planned(parameter)
         finally:
@@ -391,7 +393,7 @@ class Live(Generic[D]):
 
     def _advance_work(self) -> None:
         if work := self._work:
-            with self._turn(Call(_BACKGROUND_SECONDS, Priority.ACTION)):
+            with self._turn(Call(self._background_seconds, Priority.ACTION)):
                 work.advance()
             self._worked_at = self._clock.monotonic()
             if work.has_ended:

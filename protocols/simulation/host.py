@@ -12,11 +12,13 @@ from typing import Self
 
 from protocols.simulation.endpoints import Endpoint, PtyEndpoint, TcpEndpoint
 from protocols.simulation.faults import Faults, Outage
+from protocols.simulation.manners import Manners, Transit
 from protocols.simulation.simulator import Simulator
 
 _BATCH_SECONDS = 0.001
 _MOST_QUEUED_BYTES = 1 << 16
 _TRAFFIC_LENGTH = 10_000
+_IDEAL = Manners()
 _HEARS_NOTHING = {Outage.SILENCE, Outage.POWER_CYCLE, Outage.HANG_UP, Outage.GARBAGE}
 
 
@@ -51,10 +53,17 @@ class _Direction:
 class Host:
     """Runs one simulator, or a bus of them, in a thread. `url` is the value for `Port`.
 
-    It serves a pty, or with `tcp_port` a loopback TCP port (0 picks a free one).
+    It serves a pty, or with `tcp_port` a loopback TCP port (0 picks a free one). `manners`
+    are those of the adapter or network on the way, such as one of `REAL_LINKS`.
     """
 
-    def __init__(self, *simulators: Simulator, tcp_port: int | None = None, seed: int = 0):
+    def __init__(
+        self,
+        *simulators: Simulator,
+        tcp_port: int | None = None,
+        seed: int = 0,
+        manners: Manners = _IDEAL,
+    ):
         self.simulators = simulators
         self.faults = Faults(seed)
         self.traffic: deque[tuple[float, bytes]] = deque(maxlen=_TRAFFIC_LENGTH)
@@ -67,6 +76,9 @@ class Host:
         self.url = self._endpoint.url
         self._epoch = time.monotonic() - max(simulator.now for simulator in simulators)
         self._inbound, self._outbound = _Direction(), _Direction()
+        self._from_client = Transit(manners.delay_seconds)
+        self._to_client = Transit(manners.delay_seconds, manners.batch_seconds)
+        self._wake_up_seconds, self._awake_at = manners.wake_up_seconds, 0.0
         self._listeners: list[Simulator] = []
         self._outages: dict[Outage, float] = {}
         self._held = bytearray()
@@ -167,6 +179,8 @@ class Host:
     def _next_due(self) -> float:
         stalled = Outage.STALL in self._outages
         return min(
+            self._from_client.next_due,
+            self._to_client.next_due,
             self._inbound.next_due(0.02),
             math.inf if stalled else self._outbound.next_due(_BATCH_SECONDS),
             *(max(s.next_timer, s.now + _BATCH_SECONDS) for s in self.simulators),
@@ -184,12 +198,15 @@ class Host:
         if Outage.HANG_UP in self._outages:
             self._endpoint.hang_up()
         elif self.connections != connections:
+            self._to_client.clear()  # It was on its way through the last connection.
+            self._awake_at = self._now() + self._wake_up_seconds
             for simulator in self.simulators:
                 simulator.run_until(self._now())
                 simulator.on_connect()
+        now = self._now()
+        data = self._from_client.carry(data if now >= self._awake_at else b"", now)
         if not data:
             return
-        now = self._now()
         self.traffic.append((now + self._epoch, data))
         self.overlaps += bool(self._outbound.queue)
         if Outage.STALL in self._outages:
@@ -238,9 +255,9 @@ class Host:
                 self._outbound.put(piece, at, byte_seconds, pause)
 
     def _write(self, now: float) -> None:
-        if Outage.STALL in self._outages:
-            return
-        if data := bytes(byte for _, byte in self._outbound.take(now)):
+        is_stalled = Outage.STALL in self._outages
+        sent = b"" if is_stalled else bytes(byte for _, byte in self._outbound.take(now))
+        if data := self._to_client.carry(sent, now):
             self._endpoint.write(data)
         if Outage.GARBAGE in self._outages and len(self._outbound.queue) < 64:
             self._outbound.put(self.faults.random.randbytes(256), now, self._byte_seconds())

@@ -4,8 +4,9 @@ import pytest
 import serial
 
 from protocols.fetura.simulator import FeturaSimulator
-from protocols.simulation import Fault, Host
+from protocols.simulation import REAL_LINKS, Fault, Host
 from protocols.simulation.faults import Faults
+from protocols.simulation.manners import Transit
 
 STATUS = bytes.fromhex("08 00 10 B0 04 00 11 03 BD 9D")
 
@@ -38,3 +39,31 @@ def test_a_seed_repeats_its_faults_at_the_rate_asked():
         return line
 
     assert run(1) == run(1) != run(2)
+
+
+def test_an_adapter_hands_bytes_over_in_batches():
+    transit = Transit(0, batch_seconds=0.016)
+    arrivals = [transit.carry(b"x", ms / 1000 + 0.0005) for ms in range(40)]
+    assert {ms: len(data) for ms, data in enumerate(arrivals) if data} == {16: 16, 32: 16}
+
+
+def test_a_distant_server_delays_each_reply():
+    with (
+        Host(FeturaSimulator(), tcp_port=0, manners=REAL_LINKS["distant-server"]) as host,
+        serial.serial_for_url(host.url, timeout=5) as port,
+    ):
+        started = time.monotonic()
+        port.write(STATUS)
+        assert len(port.read(13)) == 13
+        assert time.monotonic() - started >= 0.3
+
+
+def test_a_gateway_loses_what_comes_before_it_is_ready():
+    with (
+        Host(FeturaSimulator(), tcp_port=0, manners=REAL_LINKS["slow-gateway"]) as host,
+        serial.serial_for_url(host.url, timeout=0.7) as port,
+    ):
+        port.write(STATUS)
+        assert port.read(13) == b""
+        port.write(STATUS)
+        assert len(port.read(13)) == 13
