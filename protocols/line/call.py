@@ -3,7 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterator
+from contextlib import contextmanager
 from enum import IntEnum
 from typing import Any, Self
 
@@ -34,6 +35,7 @@ class Call:
         self.is_action = priority is Priority.ACTION
         self.has_client = has_client
         self.has_had_line = False
+        self._is_interruptible = False
         self.registers: dict[Hashable, Any] = {}
         self._outer: Call | None = None
         self._wait: threading.Event | None = None
@@ -51,8 +53,18 @@ class Call:
 
     @property
     def gives_way(self) -> bool:
-        """It has been hurried before it had the line, and so does not wait for it."""
-        return self.priority is Priority.ACTION and not (self.is_action or self.has_had_line)
+        """It has been hurried while it can still stop, and so does not wait for the line."""
+        can_stop = self._is_interruptible or not self.has_had_line
+        return self.priority is Priority.ACTION and not self.is_action and can_stop
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """For reads that can begin anew: they give way between any two exchanges."""
+        self._is_interruptible = True
+        try:
+            yield
+        finally:
+            self._is_interruptible = False
 
     def hurry(self) -> None:
         """From another thread: an action waits for this call, which must give way or go first."""

@@ -271,7 +271,7 @@ class Link:
             if line is None:
                 raise NotConnectedError("The driver is closed.")
             patience = call.remaining - self.settings.reserve_seconds
-            if patience < 0:
+            if patience < 0 or (call.gives_way and call.has_had_line):
                 break
             if not line.arbiter.acquire(call.priority, 0) and not line.arbiter.acquire(
                 call.priority, patience, call.new_wait()

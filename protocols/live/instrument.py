@@ -383,8 +383,9 @@ class Live(Generic[D]):
 
     def _read_in_background(self, due: list[Parameter[Any]]) -> None:
         requests: list[threading.Event] = []
+        call = Call(self._background_seconds / 2, Priority.BACKGROUND)
         try:
-            with self._turn(Call(self._background_seconds / 2, Priority.BACKGROUND)):
+            with self._turn(call), call.interruptible():
                 for parameter in next(self._sampler.batches(due)):
                     requests += self._sampler.read_as_planned(parameter)
         finally:

@@ -1,7 +1,6 @@
 """Every class over the links that real instruments hang on."""
 
 import subprocess
-from functools import partial
 
 import serial
 
@@ -58,7 +57,8 @@ def test_settings_that_another_program_changes_are_restored():
         with linked(class_name, {}) as unit:
             unit.wait_until_on()
             for change in (
-                partial(subprocess.run, ["stty", "-F", unit.host.url, "sane"], check=True),
+                # stty reports a failure if the settings are restored before it has checked them.
+                lambda: subprocess.run(["stty", "-F", unit.host.url, "sane"], check=False),
                 lambda: serial.Serial(unit.host.url, 1200).close(),
             ):
                 change()
@@ -98,3 +98,15 @@ def test_status_says_to_raise_timeout_when_replies_come_late():
             wait_until(lambda: "raise Timeout" in unit.live.health.text)
 
     side_by_side(check, CLASSES)
+
+
+def test_a_write_does_not_wait_for_the_whole_of_a_slow_poll():
+    """A column of the material table takes eight exchanges, which is longer than a write waits."""
+    with over("distant-server", "ThermoMeterCT") as unit:
+        unit.wait_until_on()
+        wait_until(lambda: unit.live.pending_reads == 0)
+        sent = len(unit.host.traffic)
+        unit.live.watch(unit.attributes["MaterialEmissivities"].parameter, 600)
+        wait_until(lambda: len(unit.host.traffic) > sent)
+        unit.write("Alarm1Threshold", 120.0)
+        assert len(unit.simulator.actions) == 1
