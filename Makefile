@@ -6,7 +6,7 @@ WORKERS ?= 6
 # Each of the many server processes would compile our source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-gui demo-epics test lint test-facility test-epics campaign bench docs screenshots pins
+.PHONY: demo demo-gui demo-epics test lint test-facility test-epics campaign bench docs recordings screenshots pins
 
 demo: .venv/installed
 	@exec $(BIN)/serial-tango demo
@@ -44,6 +44,10 @@ bench: .venv/installed-test .venv-fastcs/installed
 
 docs: .venv/installed-test
 	$(BIN)/python -m tests.reference
+
+# Renews the recordings of our own simulators. Those of real instruments are left alone.
+recordings: .venv/installed-test
+	$(BIN)/python -m tests.support.recordings
 
 screenshots: .venv/installed-facility
 	SCREENSHOTS=docs/images $(BIN)/pytest -q tests/panels

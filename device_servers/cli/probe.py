@@ -2,7 +2,9 @@
 
 import re
 from contextlib import suppress
+from datetime import date
 from importlib.metadata import version
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -10,8 +12,10 @@ from rich.console import Console
 from rich.progress import Progress
 
 from device_servers.cli.common import FAILED, ClassName, assignments, entry_named
+from device_servers.cli.targets import Yes, ask
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.probe import Probe, Report, Unit, describe_unit
+from device_servers.facility.recording import write_recording
 
 _WHAT_TO_CHECK = """Nothing answers as a {name} on {port}. Check:
   - that the instrument has power, and that this is its port
@@ -35,16 +39,35 @@ def probe(
         bool, typer.Option("--all", help="Read every value; list failures with their bytes.")
     ] = False,
     trace: Annotated[bool, typer.Option("--trace", help="Show the bytes on the wire.")] = False,
+    record: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Do as --all, and save the bytes and values."),
+    ] = None,
+    yes: Yes = False,
 ) -> None:
     """Find an instrument's baud rate and address, with read requests only and without Tango."""
     entry = entry_named(class_name)
     given = assignments(properties, entry.device_class.catalog().properties, "property")
     if baud_rate is not None:
         given["BaudRate"] = str(baud_rate)
+    everything |= record is not None
+    may_replace = (record is not None and _agreed_to_replace(record, yes)) or yes
     console = Console(stderr=True, markup=False, highlight=False, soft_wrap=True)
     prober = Probe(entry, port, given, console.print if trace else None)
     units = _scan(prober, _addresses(address or []), console)
+
+    def save(report: Report) -> None:
+        if record:
+            _agreed_to_replace(record, may_replace)  # Again, since a search can take minutes.
+            source = f"serial-tango {version('serial-tango')} probed {port} on {date.today()}"
+            write_recording(record, prober.recording_of(report, source))
+            console.print(f"Recorded the unit at {describe_unit(report.unit)} in {record}.")
+
     if not units:
+        if record and prober.suspect:
+            save(prober.report(prober.suspect, everything=everything))
+        elif record:
+            console.print("Nothing was recorded, because nothing answered.")
         stop_bits = entry.device_class.driver_class.stop_bits
         advice = _WHAT_TO_CHECK.format(name=entry.name, port=port, stop_bits=stop_bits)
         raise FacilityError(*filter(None, [advice, prober.bad_reply]))
@@ -57,8 +80,27 @@ def probe(
         _print(report)
         typer.echo(f"\n{prober.entry_for(unit)}")
         failed |= bool(report.failures)
+        if unit is units[0]:
+            save(report)
+    if record and len(units) > 1:
+        console.print("A recording holds one unit. To record another, give its --address.")
     if failed:
         raise typer.Exit(FAILED)
+
+
+def _agreed_to_replace(path: Path, yes: bool) -> bool:
+    """False for a new file. Raises if the file must not or cannot be written."""
+    try:
+        if not path.parent.is_dir():
+            raise FacilityError(f"Cannot record in {path}: its folder does not exist.")
+        if not path.exists():
+            return False
+        if not path.is_file():
+            raise FacilityError(f"Cannot record in {path}: it is not a regular file.")
+    except OSError as error:
+        raise FacilityError(f"Cannot record in {path}: {error.strerror}.") from None
+    ask(f"Overwrite {path}?", yes)
+    return True
 
 
 def _scan(prober: Probe, addresses: list[int], console: Console) -> list[Unit]:

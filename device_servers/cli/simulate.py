@@ -1,18 +1,25 @@
 """`serial-tango simulate`."""
 
+import functools
 import inspect
+import os
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
-from device_servers.cli.common import ClassName, assignments, entry_named, stop_request
-from device_servers.facility.errors import FacilityError
-from device_servers.registry import Entry
-from protocols.simulation import Fault, Host, Outage, Simulator
+from device_servers.cli.common import assignments, entry_named, stop_request
+from device_servers.facility.errors import FacilityError, known_name
+from device_servers.facility.recording import Recording, read_recording
+from device_servers.registry import INSTRUMENTS, Entry
+from protocols.simulation import REAL_LINKS, Fault, Host, Manners, Outage, Simulator
 
 
 def simulate(
-    class_name: ClassName,
+    class_name: Annotated[
+        str | None,
+        typer.Argument(metavar="[CLASS]", help=f"{', '.join(INSTRUMENTS)}. --replay needs none."),
+    ] = None,
     tcp: Annotated[
         int | None,
         typer.Option(min=0, max=65535, help="Serve this loopback port, not a pty; 0 picks one."),
@@ -36,13 +43,34 @@ def simulate(
     outage_after: Annotated[float, typer.Option(min=0, help="Good seconds before each.")] = 30,
     outage_for: Annotated[float, typer.Option(min=0, help="Seconds that each lasts.")] = 10,
     seed: Annotated[int, typer.Option(help="The same seed gives the same faults.")] = 0,
+    link: Annotated[
+        str | None,
+        typer.Option(metavar="KIND", help=f"Behave as this link does: {', '.join(REAL_LINKS)}."),
+    ] = None,
+    replay: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Answer from a recording that probe --record has made."),
+    ] = None,
 ) -> None:
     """Run a simulated instrument, and print the value to put in its device's Port property."""
-    entry = entry_named(class_name)
-    simulators = _simulators(entry, baud_rate, address or [], option)
+    if replay:
+        if baud_rate is not None or address or option:
+            raise FacilityError("A recording fixes the baud rate, the address and the options.")
+        recording = read_recording(replay)
+        entry, simulators = recording.entry, [_replayed(recording, class_name)]
+        properties = ", ".join(f"{name}={text}" for name, text in recording.properties.items())
+        remark = f" It was recorded with {properties}." if properties else ""
+    elif class_name:
+        entry, remark = entry_named(class_name), ""
+        simulators = _simulators(entry, baud_rate, address or [], option)
+    else:
+        raise FacilityError(f"Give --replay FILE, or a class: {', '.join(INSTRUMENTS)}.")
+    manners = REAL_LINKS[known_name(link, REAL_LINKS, "link")] if link else Manners()
+    if tcp is None and (manners.wake_up_seconds or not _has_ptys()):
+        tcp = 0
     stop = stop_request()
     try:
-        host = Host(*simulators, tcp_port=tcp, seed=seed)
+        host = Host(*simulators, tcp_port=tcp, seed=seed, manners=manners)
     except OSError as error:
         raise FacilityError(f"Cannot serve the simulator: {error.strerror}.") from None
     with host:
@@ -51,11 +79,34 @@ def simulate(
         host.faults.late_seconds = 1.5 * entry.device_class.driver_class.timeout.default
         typer.echo(host.url)
         rate = simulators[0].baud_rate
-        typer.echo(f"That is the Port of a {entry.name} at {rate} baud. Ctrl-C ends it.", err=True)
+        typer.echo(
+            f"That is the Port of a {entry.name} at {rate} baud.{remark} Ctrl-C ends it.", err=True
+        )
         while not stop.wait(outage_after if outage else None) and outage:
             typer.echo(f"{outage.value} for {outage_for:g} s", err=True)
             host.begin(outage, outage_for)
             stop.wait(outage_for)
+
+
+def _has_ptys() -> bool:
+    """Windows has none, and neither has a container without /dev/pts."""
+    try:
+        for descriptor in os.openpty():
+            os.close(descriptor)
+    except (AttributeError, OSError):
+        return False
+    return True
+
+
+def _replayed(recording: Recording, class_name: str | None) -> Simulator:
+    if class_name and (asked := entry_named(class_name)).name != recording.entry.name:
+        raise FacilityError(f"The recording is of a {recording.entry.name}, not a {asked.name}.")
+
+    @functools.lru_cache(maxsize=1024)  # A server repeats its polls, and one message is enough.
+    def tell(request: bytes) -> None:
+        typer.echo(f"Not in the recording, so not answered: {request.hex(' ').upper()}", err=True)
+
+    return recording.new_simulator(tell)
 
 
 def _simulators(

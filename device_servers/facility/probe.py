@@ -1,12 +1,13 @@
 """Finds instruments on a port, without a Tango system and with read requests only."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Container, Iterator, Mapping, Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from enum import Enum
 
 import tomlkit
 
+from device_servers.facility.recording import Message, Recording, Result
 from device_servers.registry import Entry
 from protocols.driver import Driver
 from protocols.errors import (
@@ -35,6 +36,17 @@ class Report:
     values: dict[str, str] = field(default_factory=dict)
     failures: dict[str, list[str]] = field(default_factory=dict)
     """By attribute: the error, then the bytes on the wire."""
+    events: list[Message | Result] = field(default_factory=list)
+    """Every message and result, in their order."""
+
+    def add_value(self, name: str, text: str) -> None:
+        self.values[name] = text
+        self.events.append(Result(name, text))
+
+    def add_failure(self, name: str, error: InstrumentError, trace: list[str]) -> None:
+        text = f"{error.reason}: {error}"
+        self.failures[name] = [text, *trace]
+        self.events.append(Result(name, text, has_failed=True))
 
 
 class Probe:
@@ -54,6 +66,8 @@ class Probe:
         self._model = self._driver(None)
         self.bad_reply = ""
         """The last answer that made no sense, which says more than silence does."""
+        self.suspect: Unit | None = None
+        """The first rate and address at which there was such an answer."""
 
     def scan(
         self, addresses: Sequence[int] = (), progress: Callable[[str, int, int], None] | None = None
@@ -77,8 +91,8 @@ class Probe:
                         if u.baud_rate == found.baud_rate and found.address is not None
                     ]
 
-    def report(self, unit: Unit, *, everything: bool) -> Report:
-        """Identity and main readings, or every value."""
+    def report(self, unit: Unit, *, everything: bool, only: Container[str] | None = None) -> Report:
+        """Identity and main readings, or every value. `only` narrows that to these attributes."""
         report, lines = Report(unit), list[str]()
 
         def note(line: str) -> None:
@@ -88,15 +102,17 @@ class Probe:
 
         with closing(self._driver(unit)) as driver:
             driver.link.trace.listener = note
+            driver.link.trace.tap = lambda *message: report.events.append(Message(*message))
             try:
                 driver.connect()
-                report.values["State"] = "{0.condition.name}: {0.text}".format(driver.check())
+                report.add_value("State", "{0.condition.name}: {0.text}".format(driver.check()))
             except InstrumentError as error:
-                report.failures["Connecting"] = [f"{error.reason}: {error}", *lines]
+                report.add_failure("Connecting", error, lines)
                 return report
             for exposed in self._catalog.from_instrument:
-                parameter = exposed.parameter
-                if not (everything or exposed.poll_ms or parameter.kind is Kind.IDENTITY):
+                name, parameter = exposed.attr_name, exposed.parameter
+                is_usual = exposed.poll_ms or parameter.kind is Kind.IDENTITY
+                if not (everything or is_usual) or (only is not None and name not in only):
                     continue
                 lines.clear()
                 try:
@@ -106,25 +122,30 @@ class Probe:
                     cause = raised.__cause__
                     failure = cause if isinstance(cause, NoReplyError | BadReplyError) else raised
                     if not isinstance(failure, NoMeasurementError | NotSupportedError):
-                        report.failures[exposed.attr_name] = [
-                            f"{failure.reason}: {failure}",
-                            *lines,
-                        ]
+                        report.add_failure(name, failure, lines)
                         continue
                     text = f"({failure})"
-                report.values[exposed.attr_name] = text.strip()
+                report.add_value(name, text.strip())
         return report
+
+    def recording_of(self, report: Report, source: str) -> Recording:
+        properties = self._properties_for(report.unit)
+        texts = {name: str(value) for name, value in properties.items() if name != "Port"}
+        return Recording(self._entry, texts, source, report.events)
 
     def entry_for(self, unit: Unit) -> str:
         """The lines to paste into a lab's file."""
         properties = tomlkit.inline_table()
-        properties.update(self._properties)
-        properties["BaudRate"] = unit.baud_rate
-        if unit.address is not None:
-            properties["Address"] = unit.address
+        properties.update(self._properties_for(unit))
         name = f"lab/{self._entry.demo_device.split('/')[1]}/{unit.address or 1}"
         device = {"class": self._entry.name, "properties": properties}
         return tomlkit.dumps({"devices": {name: device}})
+
+    def _properties_for(self, unit: Unit) -> dict[str, str | int]:
+        properties: dict[str, str | int] = {**self._properties, "BaudRate": unit.baud_rate}
+        if unit.address is not None:
+            properties["Address"] = unit.address
+        return properties
 
     def _rates(self) -> list[int]:
         if "BaudRate" in self._properties or not self._model.link.controls_baud_rate:
@@ -146,10 +167,10 @@ class Probe:
         with closing(self._driver(candidate, patient=is_first_guess)) as driver:
             try:
                 driver.connect()
-            except BadReplyError as error:
-                self.bad_reply = f"At {describe_unit(candidate)}: {error}"
-                return None
-            except NoReplyError:
+            except (NoReplyError, BadReplyError):
+                if isinstance(cause := driver.link.down_because, BadReplyError):
+                    self.bad_reply = f"At {describe_unit(candidate)}: {cause}"
+                    self.suspect = self.suspect or candidate
                 return None
             except ConfigurationError:
                 pass  # It answered; the report says what it lacks.

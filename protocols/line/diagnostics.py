@@ -28,10 +28,14 @@ class Trace:
     def __init__(self) -> None:
         self._entries: deque[tuple[float, str, bytes, int]] = deque(maxlen=TRACE_LENGTH)
         self.listener: Callable[[str], None] | None = None
+        self.tap: Callable[[str, bytes], None] | None = None
+        """Gets each message whole, with its direction."""
 
     def record(self, direction: str, data: bytes | bytearray) -> None:
         entry = (time.time(), direction, bytes(data[:_BYTES_PER_ENTRY]), len(data))
         self._entries.append(entry)
+        if self.tap:
+            self.tap(direction, bytes(data))
         if self.listener:
             self.listener(_format(*entry))
 
