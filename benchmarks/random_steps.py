@@ -147,7 +147,9 @@ class Walk:
         limit = self._random.choice(
             ("min_alarm", "max_alarm", "min_warning", "max_warning", "min_value", "max_value")
         )
-        text = self._random.choice((_UNSET, _UNSET, "1", "5", "50", "1000"))
+        # Tango stores a minimum above the maximum of a reading, and then fails its every read.
+        levels = ("1", "5") if limit.startswith("min") else ("6", "50", "1000")
+        text = self._random.choice((_UNSET, _UNSET, *levels))
         self.note(f"set {limit} of {name} to {text}")
         config = self._device.get_attribute_config(name)
         setattr(config if limit.endswith("value") else config.alarms, limit, text)
