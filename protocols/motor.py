@@ -103,7 +103,7 @@ class Motor(Driver, Generic[G]):
     @property
     def check_period(self) -> float:
         move = self._move
-        return 0.5 if move is None else 0.1 if move.overdue else 0.0
+        return 1.0 if move is None else 0.1 if move.overdue else 0.0
 
     def check(self) -> Health:
         with self._motion_turn():

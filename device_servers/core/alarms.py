@@ -11,7 +11,7 @@ import numpy
 import tango
 from tango import AttrQuality
 
-from device_servers.core.workarounds import nearest_allowed
+from device_servers.core.workarounds import items_of, nearest_allowed
 from protocols.live import Quality, Sample
 
 _LIMITS = (
@@ -25,7 +25,7 @@ _LIMITS = (
 def with_limits(device: Any) -> dict[str, Any]:
     """The device's attributes on which an operator has set limits, by name."""
     attributes = device.get_device_attr()
-    found = [attributes.get_attr_by_ind(index) for index in attributes.get_alarm_list()]
+    found = [attributes.get_attr_by_ind(index) for index in items_of(attributes.get_alarm_list())]
     found = [
         each
         if each.get_writable() == tango.READ

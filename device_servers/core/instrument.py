@@ -16,7 +16,7 @@ from device_servers.core.declarations import Exposed, configure, expose
 from device_servers.core.failures import as_dev_failed, describe, plain
 from device_servers.core.publisher import Publisher
 from device_servers.core.session import Session
-from device_servers.core.workarounds import enable_events
+from device_servers.core.workarounds import enable_events, items_of
 from protocols.driver import Driver
 from protocols.errors import ConfigurationError, InstrumentError, NotConnectedError
 from protocols.health import Condition, Health
@@ -171,7 +171,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
 
     def _exposed_at(self, indices: list[int]) -> list[Exposed]:
         attributes, exposed = self.get_device_attr(), self.catalog().attributes
-        names = (attributes.get_attr_by_ind(index).get_name() for index in indices)
+        names = (attributes.get_attr_by_ind(index).get_name() for index in items_of(indices))
         return [exposed[name] for name in names if name in exposed]
 
     def _sample(self, attributes: list[Exposed]) -> dict[str, Sample]:

@@ -1,5 +1,6 @@
 """What clients see of one device: values, State, Status and events. It needs the monitor."""
 
+import functools
 from contextlib import suppress
 from typing import Any
 
@@ -29,14 +30,13 @@ class Publisher:
         """What Status says of the server, after what it says of the instrument."""
         self.buffers = PollingBuffers(device)
         self._device = device
+        self._attribute = functools.cache(device.get_device_attr().get_attr_by_name)
         self._announced: tuple[DevState, str] | None = None
         self._log = ThrottledLog()
 
     def has_subscriber(self, name: str) -> bool:
-        subscribed = self._device.is_there_subscriber
-        return bool(
-            subscribed(name, EventType.CHANGE_EVENT) or subscribed(name, EventType.ARCHIVE_EVENT)
-        )
+        attribute = self._attribute(name)
+        return bool(attribute.change_event_subscribed() or attribute.archive_event_subscribed())
 
     def reading(self, exposed: Exposed, sample: Sample) -> tuple[Any, float, AttrQuality]:
         """A sample as a read method returns it. Raises its error."""

@@ -35,6 +35,8 @@ class Session(Listener):
         self._catalog = catalog
         self._publisher = publisher
         self._gate = Gate(device)
+        self._demand: dict[Exposed, float | None] = {}
+        """The period for `Live.watch` that each attribute needs, if it needs any."""
         self._remarks = list(publisher.remarks)
 
     def start(self) -> None:
@@ -67,8 +69,7 @@ class Session(Listener):
         wait = _LONGEST_POLL_SECONDS if self._gate.is_exported else 0.0
         if all(name in publisher.samples for name in names):
             wait = min(wait, self._device.get_attribute_poll_period(names[0]) / 1000 * 0.8)
-        for each in attributes:
-            self.live.watch(each.parameter, math.inf)
+        self._follow_demand(attributes)
         with self._gate.left():
             self.live.refresh([each.parameter for each in attributes], wait)
         nothing = Sample(error=NotConnectedError("The value has not been read yet."))
@@ -124,14 +125,19 @@ class Session(Listener):
 
     def _follow_demand(self, attributes: Iterable[Exposed]) -> None:
         """Tango tells nobody of a new subscriber, polling period or limit, so we look."""
-        limited, polled = alarms.with_limits(self._device), self._device.get_polled_attr()
-        polled = {name.lower() for name in list(polled)[::2]}
+        limited, period_of = (
+            alarms.with_limits(self._device),
+            self._device.get_attribute_poll_period,
+        )
         for exposed in attributes:
-            names = [each.attr_name for each in self._catalog.by_parameter[exposed.parameter]]
-            unpolled = [name for name in names if name.lower() not in polled]
-            if any(name in limited or self._publisher.has_subscriber(name) for name in unpolled):
-                self.live.watch(exposed.parameter)
-            elif unpolled != names:
-                self.live.watch(exposed.parameter, math.inf)
-            else:
-                self.live.unwatch(exposed.parameter)
+            before = self._demand.pop(exposed, 0.0)
+            if period_of(name := exposed.attr_name):
+                self._demand[exposed] = math.inf
+            elif name in limited or self._publisher.has_subscriber(name):
+                self._demand[exposed] = None
+            if self._demand.get(exposed, 0.0) != before:
+                views = self._catalog.by_parameter[exposed.parameter]
+                if periods := {self._demand[each] for each in views if each in self._demand}:
+                    self.live.watch(exposed.parameter, None if None in periods else math.inf)
+                else:
+                    self.live.unwatch(exposed.parameter)

@@ -18,6 +18,11 @@ _OVERLAP_SECONDS = 0.02
 """How long before it reaches us a client may have looked into the polling buffer."""
 
 
+def items_of(vector: Any) -> list[Any]:
+    """Iterating over one of Tango's vectors ends in a C++ exception, which costs more than a read."""
+    return [vector[index] for index in range(len(vector))]
+
+
 def enable_events(device: Any, catalog: Catalog) -> None:
     """Once for each device, and never again.
 

@@ -19,7 +19,6 @@ from protocols.option import Option, one_of, real_number, whole_number
 from protocols.parameter import Kind, Parameter
 from protocols.register import Bits, Computed
 
-_CHECK_SECONDS_AT_REST = 1.0
 _UNQUALIFIED = "The vendor marks this as not fully qualified"
 
 
@@ -193,10 +192,6 @@ class Fetura(Motor[Goal]):
     def synchronize(self) -> None:
         """Run the manual's sync procedure, as the server does by itself after a fault."""
         self.exchange(self._resync)
-
-    @property
-    def check_period(self) -> float:
-        return super().check_period if self.moving else _CHECK_SECONDS_AT_REST
 
     # What the parameters above call.
 

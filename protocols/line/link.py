@@ -68,6 +68,7 @@ class Link:
         self._heard = b""
         self._quiet_at = 0.0
         self._last_replies: dict[bytes, bytes] = {}
+        self._reply_lengths: dict[bytes, int] = {}
 
     @property
     def is_up(self) -> bool:
@@ -249,7 +250,9 @@ class Link:
             if line.port is None:
                 raise NotConnectedError(f"{line.key} is closed.")
             line.port.configure(self.settings.baud_rate, self.settings.stop_bits)
-            wire = Wire(line.port, self.settings, call, self.trace, self._last_replies)
+            wire = Wire(
+                line.port, self.settings, call, self.trace, self._last_replies, self._reply_lengths
+            )
             yield wire
         except BrokenPortError as error:
             lost = NotConnectedError(f"Lost {line.key}: {error}. Check the adapter or network.")

@@ -37,6 +37,9 @@ class BrokenPortError(Exception):
 class Port(ABC):
     """An open port."""
 
+    is_paced = True
+    """Bytes arrive no faster than the baud rate that we have set."""
+
     def read(self, seconds: float) -> bytes:
         """What has arrived, waiting up to `seconds` for the first byte."""
         try:
@@ -152,6 +155,8 @@ class _PosixPort(_PySerialPort):
 
 class _SocketPort(Port):
     """Raw TCP. pyserial's handler delays small writes, sleeps on close and has no keep-alive."""
+
+    is_paced = False
 
     def __init__(self, url: str, timeout: float) -> None:
         parts, self._timeout = urlsplit(url), timeout

@@ -27,12 +27,14 @@ class Wire:
         call: Call,
         trace: Trace,
         last_replies: dict[bytes, bytes],
+        reply_lengths: dict[bytes, int],
     ) -> None:
         self._port = port
         self._settings = settings
         self._call = call
         self._trace = trace
         self._last_replies = last_replies
+        self._reply_lengths = reply_lengths
         self._request = b""
         self._received = bytearray()
         self._consumed = 0
@@ -182,6 +184,8 @@ class Wire:
         if self._traced < len(self._received):
             self._trace.record("RX", self._received[self._traced :])
             self._traced = len(self._received)
+            if not self.acted and len(self._reply_lengths) < _REMEMBERED_REPLIES:
+                self._reply_lengths[self._request] = self._consumed
 
     def _send(self, request: bytes) -> None:
         self.flush_trace()
@@ -221,6 +225,12 @@ class Wire:
         wait = due - time.monotonic()
         if len(self._received) > _MOST_BYTES or wait < -gap:
             return False
+        # Waking for each byte would take most of a server's CPU. The rest cannot come sooner.
+        rest = self._reply_lengths.get(self._request, 0) - len(self._received)
+        if self._received and rest > 1 and self._port.is_paced and not self._call.has_client:
+            pause = max(0.0, min(rest * self._settings.byte_seconds, wait))
+            time.sleep(pause)
+            wait -= pause
         return self._receive(wait)
 
     def _receive(self, seconds: float) -> bool:

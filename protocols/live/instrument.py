@@ -41,6 +41,7 @@ _FIRST_CONNECTION_SECONDS = 0.7
 _BLIND_SECONDS = 5.0
 _PAUSE_AFTER_ERROR = 0.1
 _JOIN_SECONDS = 0.3
+_TICK_SECONDS, _TICK_SLACK = 1.3, 0.5
 
 
 class Clock(Protocol):
@@ -213,6 +214,8 @@ class Live(Generic[D]):
     def step(self) -> float:
         """Do the most urgent piece of background work. Returns the seconds until the next."""
         now, link = self._clock.monotonic(), self.driver.link
+        if now >= self._tick_due - _TICK_SLACK:  # Early, if that saves waking up for it.
+            self._tick()
         read_due, parameters = self._schedule.due(now)
         jobs: list[tuple[float, Callable[[], None]]] = [
             (-math.inf if self._has_news else math.inf, self._pass_on_news),
@@ -348,7 +351,7 @@ class Live(Generic[D]):
             self._has_news = False
 
     def _tick(self) -> None:
-        self._tick_due = self._clock.monotonic() + 1.0
+        self._tick_due = self._clock.monotonic() + _TICK_SECONDS
         self._journal.note(lambda listener: listener.on_tick())
         self._journal.tell()
 
