@@ -11,6 +11,7 @@ from device_servers.core import alarms, properties
 from device_servers.core.catalog import Catalog
 from device_servers.core.declarations import Exposed
 from device_servers.core.gate import Gate
+from device_servers.core.pace import Pace
 from device_servers.core.publisher import Publisher
 from protocols.driver import Driver
 from protocols.errors import NotConnectedError
@@ -37,6 +38,7 @@ class Session(Listener):
         self._gate = Gate(device)
         self._demand: dict[Exposed, float | None] = {}
         """The period for `Live.watch` that each attribute needs, if it needs any."""
+        self._pace = Pace()
         self._remarks = list(publisher.remarks)
 
     def start(self) -> None:
@@ -66,12 +68,15 @@ class Session(Listener):
         """A late poll is an error to Tango, so one that gets no turn repeats the last sample."""
         began_at, publisher = time.monotonic(), self._publisher
         names = [each.attr_name for each in attributes]
+        period = self._device.get_attribute_poll_period(names[0]) / 1000
         wait = _LONGEST_POLL_SECONDS if self._gate.is_exported else 0.0
         if all(name in publisher.samples for name in names):
-            wait = min(wait, self._device.get_attribute_poll_period(names[0]) / 1000 * 0.8)
+            wait = min(wait, 0.8 * period)
         self._follow_demand(attributes)
         with self._gate.left():
-            self.live.refresh([each.parameter for each in attributes], wait)
+            was_served = self.live.refresh([each.parameter for each in attributes], wait)
+        is_in_outage = not self.live.driver.link.is_up  # Status has a better reason to give then.
+        self._pace.note_poll(names[0], period, began_at, was_served=was_served or is_in_outage)
         nothing = Sample(error=NotConnectedError("The value has not been read yet."))
         found = {name: publisher.samples.get(name, nothing) for name in names}
         for name, sample in found.items():
@@ -110,7 +115,7 @@ class Session(Listener):
                 setattr(self._device, name, lines)  # For an Init without the database.
 
     def on_tick(self) -> None:
-        remarks = list(self._remarks)
+        remarks = list(filter(None, [*self._remarks, self._pace.remark]))
         if unstored := properties.unstored(self.name):
             lacking = ", ".join(f"{name} = {' '.join(lines)!r}" for name, lines in unstored.items())
             remarks.append(

@@ -39,7 +39,7 @@ class Wire:
         self._received = bytearray()
         self._consumed = 0
         self._traced = 0
-        self._reply_due = self._last_byte_at = 0.0
+        self._reply_due = self._last_byte_at = self._looked_at = 0.0
         self.sent_at = 0.0
         """When the last byte that we sent leaves the port."""
         self.acted = False
@@ -223,8 +223,10 @@ class Wire:
             self._call.deadline + max(gap, self._settings.timeout - self._settings.reserve_seconds),
         )
         wait = due - time.monotonic()
-        if len(self._received) > _MOST_BYTES or wait < -gap:
+        # One look after the deadline, because on a busy machine it may be we who are late.
+        if len(self._received) > _MOST_BYTES or self._looked_at > due + gap:
             return False
+        self._looked_at = due - wait
         # Waking for each byte would take most of a server's CPU. The rest cannot come sooner.
         rest = self._reply_lengths.get(self._request, 0) - len(self._received)
         if self._received and rest > 1 and self._port.is_paced and not self._call.has_client:

@@ -123,3 +123,13 @@ def test_the_log_holds_back_repeats_and_floods():
         log.write(lambda _, text: lines.append(text), "same" if n < 500 else f"different {n}")
     assert lines[:2] == ["same", "different 500 (499 repeats left out)"]
     assert len(lines) == 20
+
+
+def test_status_says_while_polling_cannot_keep_up(lab):
+    zoom = Subject.started(lab, "FeturaZoom").device
+    zoom.poll_attribute("Temperature", 10)  # A read takes 30 ms.
+    wait_until(lambda: "less often than their polling periods" in zoom.status(), 20)
+    assert zoom.state() == DevState.ON
+    zoom.ZoomTime = 3
+    zoom.poll_attribute("Temperature", 500)
+    wait_until(lambda: zoom.status() == "Ready.", 20)
