@@ -5,7 +5,7 @@ from dataclasses import dataclass
 ADAPTER_LATENCY = 0.02
 """A USB adapter may hold bytes back for 16 ms."""
 _USUAL_RESERVE_SECONDS = 0.25
-_LONGEST_OVERRUN_SECONDS = 0.75
+_LONGEST_OVERRUN_SECONDS = 0.4
 
 
 @dataclass

@@ -220,7 +220,7 @@ class Wire:
         due = min(
             max(self._reply_due, self._last_byte_at + gap),
             last_byte_due,
-            self._call.deadline + max(gap, self._settings.timeout - self._settings.reserve_seconds),
+            self._call.deadline + self._settings.timeout - self._settings.reserve_seconds,
         )
         wait = due - time.monotonic()
         # One look after the deadline, because on a busy machine it may be we who are late.

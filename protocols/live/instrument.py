@@ -33,8 +33,8 @@ from protocols.parameter import Kind, Parameter
 D = TypeVar("D", bound=Driver)
 T = TypeVar("T")
 
-CALL_SECONDS = 2.0
-"""The longest that a client's call takes, which is well inside Tango's 3 s."""
+CALL_SECONDS = 2.4
+"""The deadline of a client's call. With a last reply on its way, it still ends within 3 s."""
 _BACKGROUND_SECONDS = 8.0
 _BACKGROUND_TIMEOUTS = 20
 _FIRST_CONNECTION_SECONDS = 0.7

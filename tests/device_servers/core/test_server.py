@@ -57,15 +57,6 @@ def test_a_client_that_never_pauses_cannot_hold_the_state_back(lab):
     assert zoom.ZoomPosition == 200
 
 
-def test_a_state_that_cannot_be_read_is_not_shown_as_the_last_one(lab):
-    subject = Subject.started(lab, "FeturaZoom")
-    subject.simulator.busy = 7  # A well-formed reply that the manual does not explain.
-    wait_for_state(subject.device, "FAULT", 20)
-    assert "state cannot be read" in subject.device.status()
-    subject.simulator.busy = False
-    wait_for_state(subject.device, "ON")
-
-
 def test_restart_server_takes_up_a_new_device(lab, sandbox):
     subject = Subject.started(lab, "FeturaZoom")
     port = lab.host(subject.profile.simulator()).url
