@@ -23,7 +23,6 @@ class CommandRecords:
         self._trigger = table.output(
             name, shape_of(FLAG), declared.doc, self._begin, "x", exclusive=True
         )
-        self._given: dict[Argument, Any] = dict.fromkeys(declared.arguments)
         self._arguments: dict[Argument, Output] = {
             each: table.output(
                 self._name_of(each),
@@ -49,11 +48,8 @@ class CommandRecords:
         return f"{self._declared.name}_{upper_camel(argument.name)}"
 
     def _keep(self, argument: Argument, value: Any) -> Callable[[], Alarm]:
-        """At once, so that a trigger finds it even if the client did not wait for the put."""
-        self._given[argument] = value
-
         def check() -> None:
-            self._arguments[argument].show(None, UNDEFINED)
+            self._arguments[argument].show(None, UNDEFINED)  # No older value outlives a refusal.
             self._arguments[argument].show(self._accepted(argument, value))
 
         return functools.partial(self._put, self._name_of(argument), check)
@@ -61,7 +57,7 @@ class CommandRecords:
     def _begin(self, value: Any) -> Callable[[], Alarm]:
         if not value:  # A button sends 0 when it is released.
             return lambda: NO_ALARM
-        given = dict(self._given)
+        given = {argument: record.given for argument, record in self._arguments.items()}
         return functools.partial(self._put, self._declared.name, lambda: self._run(value, given))
 
     def _run(self, trigger: int, given: dict[Argument, Any]) -> None:

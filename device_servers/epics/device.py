@@ -37,6 +37,7 @@ class Device(Listener):
         self._live = live = Live(plan.driver_class(name=plan.name, **options), self)
         self._health = live.health
         self._shown: Health | None = None
+        self._logged = NO_ALARM
         self._closed = threading.Event()
         self._ranges_are_stale = threading.Event()
         self._description = json.dumps(_description(plan))
@@ -108,8 +109,9 @@ class Device(Listener):
         if self._shown == (condition, status):
             return
         state = alarms.OF_CONDITION.get(condition, NO_ALARM)
-        if self._shown and self._shown.condition is not condition and state != NO_ALARM:
+        if self._shown and state != self._logged:
             _log.warning("%s is %s: %s", self._plan.name, condition.name, status)
+            self._logged = state
         self._shown = Health(condition, status)
         self._status.show(status)
         self._state.show(condition, state)

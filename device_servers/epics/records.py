@@ -128,6 +128,16 @@ class Output(Record):
         self._outcome = NO_ALARM
         self._has_value = False
 
+    @property
+    def given(self) -> Any:
+        """What the record holds, even from a put that still waits. It takes no lock, because its
+        caller may hold another record's.
+        """
+        wrapper = self._wrapper
+        if wrapper._record.UDF:
+            return None
+        return self._shape.from_epics(wrapper._epics_to_value(wrapper._read_value(wrapper._record)))
+
     def show(self, value: Any, state: Alarm = NO_ALARM) -> None:
         """Display a value without processing the record. During a put, it waits for its end."""
         with self._locked() as record:

@@ -6,7 +6,6 @@ import threading
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from urllib.parse import quote
 
 from device_servers.epics.plan import DevicePlan
 from protocols.errors import ConfigurationError
@@ -19,7 +18,7 @@ class StateFile:
     """Beside each value it notes what the lab's file said. If that has changed, the file wins."""
 
     def __init__(self, folder: Path, plan: DevicePlan) -> None:
-        self.path = folder / f"{quote(plan.name.lower(), safe='').replace('%2F', '%')}.json"
+        self.path = folder / f"{plan.name.lower().replace('/', '%')}.json"
         self.trouble = ""
         """Why the file lacks the latest change, if it does."""
         self._configured = plan.options
@@ -80,3 +79,9 @@ def _replace(path: Path, content: object) -> None:
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
+    if os.name == "posix":  # Only now does the new file outlast a loss of power.
+        folder = os.open(path.parent, os.O_RDONLY)
+        try:
+            os.fsync(folder)
+        finally:
+            os.close(folder)

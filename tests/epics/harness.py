@@ -44,6 +44,11 @@ class Records:
         self.put(name, value)
         assert (self.read(name).severity, self["WriteError"]) == ("", "")
 
+    def assert_refused(self, name, reason, words=""):
+        assert self.read(name)[1:3] in (("INVALID", "WRITE"), ("INVALID", reason))
+        assert self["WriteError"].startswith(f"{name}: {reason}: ")
+        assert words in self["WriteError"]
+
     def monitor(self, name):
         events = self.client.monitor(self.prefix + name)
         wait_until(lambda: events)

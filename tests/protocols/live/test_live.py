@@ -192,6 +192,32 @@ def test_long_work_that_fits_the_call_returns_its_outcome(top):
         top.live.call(Rig.store, 9)
 
 
+def test_complete_waits_for_work_that_outlasts_the_call(top, monkeypatch):
+    monkeypatch.setattr(instrument, "CALL_SECONDS", 0.001)
+    top.live.start()
+    top.live.complete(lambda: top.live.call(Rig.store, 4))
+    assert top.rig.stored == [0, 1, 2, 3]
+    with pytest.raises(RejectedError, match="full"):
+        top.live.complete(lambda: top.live.call(Rig.store, 9))
+    top.live.complete(lambda: top.live.write(Rig.gain, 5))  # The old failure is not its own.
+
+
+@pytest.mark.parametrize(
+    ("reached", "error"), [(9, None), (4, "The move to 9 failed: it is stuck.")]
+)
+def test_complete_gives_the_outcome_of_a_move(top, reached, error):
+    watching(top, Rig.place)
+    with ThreadPoolExecutor() as pool:
+        put = pool.submit(top.live.complete, lambda: top.live.write(Rig.place, 9))
+        wait_until(lambda: top.rig.is_travelling)
+        top.run(2)
+        assert not put.done()
+        top.rig.values["place"], top.rig.is_travelling = reached, False
+        wait_until(lambda: top.run(1) or put.done())
+    assert (put.exception() and str(put.exception())) == error
+    assert ("place", reached) in top.take()
+
+
 def test_a_client_waits_for_a_slow_value_but_does_not_read_it():
     with Host(FeturaSimulator()) as host:
         top = BenchTop(host.url)

@@ -1,0 +1,169 @@
+"""Starting, stopping, and what lasts from one run to the next."""
+
+import re
+import shlex
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from device_servers.registry import INSTRUMENTS
+from protocols.simulation import Outage
+from tests.profiles import profile_of
+from tests.released.programs.hot_plate import HeaterSimulator
+from tests.support import wait_until
+from tests.support.commands import cli
+from tests.support.examples import ROOT, examples_of
+
+
+def command_line_after(preparation):
+    program = f"{preparation}\nfrom device_servers.cli.main import app\napp()"
+    return [sys.executable, "-c", program]
+
+
+def test_read_only_refuses_every_put_that_acts(ioc):
+    for name in INSTRUMENTS:
+        ioc.add(name, ReadOnly=True)
+    ioc.start()
+    for rig in ioc.rigs:
+        profile = profile_of(rig.entry["class"])
+        command = profile.command[0] if len(profile.command) == 1 else "SaveSettings"
+        for records in (rig.ca, rig.pva):
+            for name, value in ((profile.setting, profile.setting_values[0]), (command, 1)):
+                records.put(name, value)
+                records.assert_refused(name, "NOT_ALLOWED", "ReadOnly")
+        assert list(rig.simulator.actions) == []
+
+
+def test_sigterm_during_a_move_and_a_burst_ends_it_cleanly(ioc):
+    capacitor, meter = ioc.add("CometCapacitor"), ioc.add("ThermoMeterCT")
+    ioc.start()
+    capacitor.simulator.max_steps_per_second = 500
+    meter.ca.write("StartBurst")
+    capacitor.ca.put("StepPosition", 3500, wait=False)
+    capacitor.ca.wait_for("State", "MOVING")
+    process, began_at = ioc.process, time.monotonic()
+    assert ioc.stop() == 0
+    assert time.monotonic() - began_at < 3
+    assert "Traceback" not in process.output()
+    ioc.start(settle=False)
+    meter.ca.wait_for("State", "ON")
+    capacitor.ca.wait_for("StepPosition_RBV", 3500)
+    assert len(capacitor.simulator.actions) == 1
+
+
+def test_a_latched_reset_and_a_new_baud_rate_and_address_survive_a_restart(ioc):
+    capacitor = ioc.add("CometCapacitor")
+    meter = ioc.add("ThermoMeterCT", profile_of("ThermoMeterCT").simulator(3), Address=3)
+    ioc.start()
+    meter.ca.write("LineBaudRate", 38400)
+    meter.ca.write("LineAddress", 7)
+    capacitor.host.begin(Outage.POWER_CYCLE, 0.1)
+    capacitor.ca.wait_for("PositionInDoubt", "True", 20)
+    ioc.restart()
+    assert (meter.ca["LineBaudRate_RBV"], meter.ca["LineAddress_RBV"]) == (38400, 7)
+    assert capacitor.ca["PositionInDoubt"] == "True"
+    assert capacitor.ca.read("Capacitance_RBV").severity == "MINOR"
+    capacitor.ca.write("InitializeReduced")
+    ioc.restart()
+    assert capacitor.ca["PositionInDoubt"] == "False"
+
+
+def test_a_change_that_cannot_be_stored_is_an_alarm_until_it_is(ioc):
+    meter = ioc.rig("ThermoMeterCT")
+    folder = ioc.folder / "lab.state"
+    folder.rename(ioc.folder / "away")
+    folder.touch()
+    meter.ca.write("LineBaudRate", 19200)
+    assert (meter.ca["State"], "Cannot write" in meter.ca["Status"]) == ("ALARM", True)
+    folder.unlink()
+    meter.ca.wait_for("State", "ON")
+    assert "19200" in next(folder.iterdir()).read_text()
+
+
+@pytest.mark.parametrize(
+    ("keys", "name", "options", "words"),
+    [
+        ({"prefix": "L" * 45 + ":"}, "a/b/c", [], "EPICS allows 60"),
+        ({"prefix": "LAB $(P):"}, "a/b/c", [], "is not an EPICS prefix"),
+        ({}, "a/b/1.5", [], "may hold only"),
+        ({"prefix": "FIRST:", "server": "FeturaZoom/other"}, "a/b/c", ["--server", "other"], "too"),
+        ({"prefix": "FIRST:Head"}, "a/b/c", [], "'FIRST:HeadTemperature' is already used"),
+        ({}, "a/b/c", ["--server", "elsewhere"], "There is no server 'elsewhere'"),
+        ({}, "a/b/c", ["--state", "/dev/null/state"], "/dev/null/state"),
+    ],
+)
+def test_a_mistake_is_refused_before_anything_starts(ioc, keys, name, options, words):
+    ioc.add("ThermoMeterCT", keys={"prefix": "FIRST:"})
+    ioc.add("FeturaZoom", keys=keys).name = name
+    process = ioc.launch("ioc", ioc.write_file(), *options)
+    ioc.process = None
+    assert process.wait(10) == 2
+    assert words in process.output()
+    assert "iocInit" not in process.output()
+    assert not any(rig.host.traffic for rig in ioc.rigs)
+
+
+def test_server_chooses_the_devices(ioc):
+    served = ioc.add("FeturaZoom", keys={"server": "FeturaZoom/optics"})
+    other = ioc.add("DigitelSPCe")
+    ioc.start("--server", "optics", settle=False)
+    served.wait_until_settled()
+    assert not other.host.traffic
+
+
+def test_register_accepts_the_prefix_and_ignores_it(ioc):
+    rig = ioc.add("FeturaZoom")
+    plain = cli("register", ioc.write_file(), "--dsconfig")
+    rig.entry["prefix"] = "LENS:"
+    assert cli("register", ioc.write_file(), "--dsconfig") == plain
+
+
+@pytest.mark.parametrize("arguments", [["ioc", "lab.toml"], ["demo", "--epics"]])
+def test_a_missing_extra_is_named(arguments):
+    command = command_line_after("import sys; sys.modules['softioc'] = None")
+    run = subprocess.run([*command, *arguments], capture_output=True, text=True)
+    assert (run.returncode, "pip install '.[epics]'" in run.stderr) == (2, True)
+
+
+def test_an_outside_instrument_in_the_released_style(ioc):
+    command = command_line_after(
+        "import sys; from tests.released.programs import hot_plate\n"
+        "sys.modules['device_servers.hot_plate'] = hot_plate\n"
+        "from device_servers.registry import INSTRUMENTS, Entry\n"
+        "INSTRUMENTS['HotPlate'] = Entry('HotPlate', 'hot_plate', '', '')"
+    )
+    plate = ioc.add("HotPlate", HeaterSimulator())
+    ioc.start(command=command)
+    assert plate.ca["Temperature_Period"] == 0.2
+    plate.ca.write("Setpoint", 24.5)
+    plate.pva.wait_for("Temperature", 24.5)
+    assert list(plate.simulator.actions) == [("setpoint", 245)]
+    assert "cool" not in plate.pva.client.context.get(plate.prefix + "PVI").value
+
+
+def test_the_demos_commands_and_the_pages_examples_work(ioc):
+    demo = ioc.launch("demo", "--epics")
+    wait_until(lambda: "Ctrl-C" in demo.output())
+    for name in ("PYROMETER:1:ObjectTemperature", "PUMP:1:Pressure", "ZOOM:1:ZoomPosition_RBV"):
+        wait_until(lambda name=name: ioc.client("ca").read(f"DEMO:{name}").severity != "INVALID")
+    wait_until(lambda: ioc.client("ca").read("DEMO:ZOOM:1:State").value == "ON")
+    page, printed = (ROOT / "docs" / "epics.md").read_text(), ""
+    for verb, arguments in re.findall(r"^ca(get|put) (.*DEMO.*)", demo.output() + page, re.M):
+        program = Path(sys.executable).with_name(f"caproto-{verb}")
+        command = [program, "--no-repeater", *shlex.split(arguments, comments=True)]
+        printed += subprocess.run(command, capture_output=True, text=True, check=True).stdout
+    assert re.search(r"ZoomPosition_RBV +\[720", printed), printed
+    assert "Timed out" not in printed
+    script = [sys.executable, "-c", examples_of("docs/epics.md")]
+    run = subprocess.run(script, capture_output=True, text=True)
+    assert "Capacitance: OUT_OF_RANGE" in run.stdout, run.stderr
+
+
+def test_systemd_accepts_the_unit(tmp_path):
+    unit = tmp_path / "serial-tango-ioc@lab.service"
+    unit.write_text((ROOT / "deploy" / "serial-tango-ioc@.service").read_text())
+    verified = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
+    assert (verified.returncode, verified.stderr) == (0, "")
