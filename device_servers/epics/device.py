@@ -109,7 +109,7 @@ class Device(Listener):
         if self._shown == (condition, status):
             return
         state = alarms.OF_CONDITION.get(condition, NO_ALARM)
-        if self._shown and state != self._logged:
+        if self._shown and state != self._logged and not self._closed.is_set():
             _log.warning("%s is %s: %s", self._plan.name, condition.name, status)
             self._logged = state
         self._shown = Health(condition, status)

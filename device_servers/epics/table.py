@@ -43,7 +43,8 @@ class Table:
 
     def _list(self, record: Record, suffix: str, access: str) -> None:
         key = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", suffix).lower()
-        entry = {f"value.{key}.{access}": {"+channel": "NAME", "+type": "plain"}}
+        member = f"value.{key}.{access}"
+        entry = {member: {"+channel": "NAME", "+type": "plain", "+trigger": member}}
         record.add_info("Q:group", {self._pvi: {"+id": "epics:nt/NTPVI:1.0", **entry}})
 
 

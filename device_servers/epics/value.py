@@ -2,6 +2,7 @@
 
 import functools
 import math
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -21,6 +22,8 @@ Put = Callable[[str, Callable[[], object]], Alarm]
 
 _SPARE_TIME = -1.0
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.005, 86_400.0
+_BLOCK_GAP = 0.05
+"""EPICS keeps no copy of an array for its monitors, so they need time to send each block."""
 _ONLY_READS = Command("Range", "", acts=False)
 
 
@@ -38,6 +41,7 @@ class ValueRecords:
         self._readback = make_input(name, shape, doc, **fields)
         self._setpoint: Output | None = None
         self._period: Output | None = None
+        self._block_shown_at = -math.inf
         if parameter.writable:
             moves = parameter.kind is Kind.POSITION
             self._setpoint = table.output(
@@ -71,7 +75,10 @@ class ValueRecords:
             self._setpoint.show(sample.set_value, NO_ALARM if sample.has_value else state)
         if sample.has_value and self._parameter.codec.max_length:
             state = max(state, alarms.of_items(sample.value, self._plan.thresholds))
+        if self._parameter.streamed:
+            time.sleep(max(0, self._block_shown_at + _BLOCK_GAP - time.monotonic()))
         self._readback.show(sample.value, state, sample.time)
+        self._block_shown_at = time.monotonic()
 
     def read_range(self) -> None:
         """For a range that depends on the unit or on its settings. It may ask the instrument."""

@@ -1,5 +1,6 @@
 """caproto's Channel Access client and p4p's pvAccess client, behind one interface."""
 
+import threading
 from typing import NamedTuple
 
 import caproto
@@ -103,12 +104,19 @@ class PvAccess:
             raise PutRefusedError(str(error)) from None
 
     def monitor(self, name):
-        events = []
-        self._subscriptions.append(
-            self.context.monitor(
-                name, lambda event: events.append(self._reading(event)), "record[queueSize=100]"
-            )
-        )
+        events, arrived = [], threading.Event()
+
+        def note(event):
+            events.append(self._reading(event))
+            arrived.set()
+
+        # p4p loses a subscription whose first event comes before `monitor` has returned.
+        for _ in range(5):
+            subscription = self.context.monitor(name, note, "record[queueSize=100]")
+            if arrived.wait(2):
+                self._subscriptions.append(subscription)
+                break
+            subscription.close()
         return events
 
     def _reading(self, structure):
