@@ -41,6 +41,7 @@ class ValueRecords:
         self._readback = make_input(name, shape, doc, **fields)
         self._setpoint: Output | None = None
         self._period: Output | None = None
+        self._last: tuple[Any, Alarm] | None = None
         self._block_shown_at = -math.inf
         if parameter.writable:
             moves = parameter.kind is Kind.POSITION
@@ -71,6 +72,9 @@ class ValueRecords:
 
     def show(self, sample: Sample) -> None:
         state = alarms.of_sample(sample)
+        if self._parameter.kind is Kind.IDENTITY and self._last == (sample.value, state):
+            return  # It came from the driver's memory, so its time is that of no exchange.
+        self._last = sample.value, state
         if self._setpoint:
             self._setpoint.show(sample.set_value, NO_ALARM if sample.has_value else state)
         if sample.has_value and self._parameter.codec.max_length:

@@ -163,6 +163,13 @@ def test_choices_flags_arrays_and_texts_can_be_written(rigs, protocol):
             assert meter.read(f"{name}_RBV").severity == ("MINOR" if is_low else "")
 
 
+def test_a_value_that_is_read_once_keeps_the_time_of_that_exchange(rigs):
+    lens = rigs["FeturaZoom"].ca
+    read_at, began_at = lens.read("SerialNumber").time, time.time()
+    wait_until(lambda: lens.read("ZoomTime_RBV").time > began_at + 2)
+    assert lens.read("SerialNumber").time == read_at
+
+
 def test_a_reading_cannot_be_overwritten(rigs):
     with pytest.raises(PutRefusedError):
         rigs["DigitelSPCe"].pva.put("Pressure", 1.0)
