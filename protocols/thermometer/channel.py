@@ -164,7 +164,14 @@ class Channel:
             if query and self.unanswered.has_worked(query.body):
                 self.history(query).restart(int.from_bytes(data[-query.size :]))
 
-        self.exchange(talk)
+        try:
+            self.exchange(talk)
+        except OutcomeUnknownError:
+            # Often only the answer was lost, and a read shows that.
+            with suppress(InstrumentError):
+                if query and self.read(query) == int.from_bytes(data[-query.size :]):
+                    return
+            raise
 
     def skip_optional_answer(self, wire: Wire) -> None:
         """For a command that may or may not be answered, and so may be answered late."""

@@ -284,12 +284,13 @@ def test_another_answer_to_a_set_is_judged_by_reading_back():
             meter.emissivity = 0.95
 
 
-def test_an_unanswered_set_is_not_repeated():
-    rows = WITH_CHECKSUMS, ("84 03 B6 31", ""), FILLER, *twice(("04", "03 B6"))
+def test_an_unanswered_set_is_judged_by_reading_back_and_never_repeated():
+    unanswered = WITH_CHECKSUMS, ("84 03 B6 31", ""), FILLER
+    rows = *unanswered, *twice(("04", "03 CA")), *unanswered, *twice(("04", "03 B6"))
     with meter_that_answers(*rows) as meter:
         with pytest.raises(OutcomeUnknownError):
             meter.emissivity = 0.95
-        assert meter.emissivity == 0.95
+        meter.emissivity = 0.95
 
 
 @pytest.mark.parametrize(
