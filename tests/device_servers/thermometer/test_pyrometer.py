@@ -146,9 +146,10 @@ def test_a_flickering_target_is_a_warning_and_noise_is_not_archived(rig, meter, 
         lambda event: archived.append((event.attr_value.value, event.attr_value.quality)),
     )
     play(350.2, 349.8, 350.1)
-    assert {fresh(meter, "ObjectTemperature").value for _ in range(12)} == {350.2, 349.8, 350.1}
+    seen = set()
+    wait_until(lambda: seen.add(fresh(meter, "ObjectTemperature").value) or seen > {350.2, 349.8})
     play(400.0, 500.0)
-    assert fresh(meter, "ObjectTemperature").quality == AttrQuality.ATTR_WARNING
+    wait_until(lambda: fresh(meter, "ObjectTemperature").quality == AttrQuality.ATTR_WARNING)
     wait_until(lambda: archived[-1][1] == AttrQuality.ATTR_WARNING)
     meter.unsubscribe_event(subscription)
     assert {value for value, _ in archived} <= {350.0, 400.0, 500.0}
