@@ -236,20 +236,24 @@ def test_a_reply_of_the_wrong_length_is_asked_again_after_a_filler(damaged):
         assert (meter.object_temperature, meter.retries) == (23.5, 1)
 
 
+# A new TCP connection gets all four tries, since a gateway may lose the first requests.
+UNANSWERED = [("01", ""), *[FILLER, ("01", "")] * 3]
+
+
 def fail_to_connect(url):
-    with pytest.raises(NoReplyError), ThermoMeter(url, timeout=0.3):
+    with pytest.raises(NoReplyError), ThermoMeter(url, timeout=0.1):
         pass
 
 
 def test_the_next_driver_on_a_port_sends_the_filler_that_the_last_one_owed():
-    with transcript(("01", ""), FILLER, *HELLO) as script:
+    with transcript(*UNANSWERED, FILLER, *HELLO) as script:
         fail_to_connect(script.url)
         with ThermoMeter(script.url, timeout=0.3) as meter:
             assert meter.range_high == 975.0
 
 
 def test_a_transcript_owes_nothing_to_an_earlier_one_on_its_port():
-    with transcript(("01", "")) as earlier:
+    with transcript(*UNANSWERED) as earlier:
         fail_to_connect(earlier.url)
     with (
         transcript(*HELLO, tcp_port=urlsplit(earlier.url).port) as script,
