@@ -45,6 +45,8 @@ class Command:
     confirm: str = ""
     in_steps: bool = False
     """It is long work, which may outlast the call. The decorator `in_steps` makes it so."""
+    caption: str = ""
+    group: str = ""
 
 
 def command(
@@ -55,6 +57,8 @@ def command(
     expert: bool = False,
     confirm: str = "",
     name: str = "",
+    caption: str = "",
+    group: str = "",
 ) -> Callable[[F], F]:
     """Offer a driver's method to every front end. The docstring's first paragraph describes it.
 
@@ -62,7 +66,8 @@ def command(
     one for each item of a tuple. `changes` names the parameters to read again afterwards, and None
     means all. `acts=False` marks a command that only reads, and so works under ReadOnly. Panels
     and the command line ask the question `confirm` first. Front ends call the command `name`,
-    which by default is the method's name in UpperCamel.
+    which by default is the method's name in UpperCamel. A panel writes `caption` on the button
+    in place of the name, and puts it with the parameters of `group`.
     """
 
     def declare(method: F) -> F:
@@ -74,7 +79,7 @@ def command(
         title = name or upper_camel(method.__name__)
         is_long = hasattr(method, "steps")
         declared = Command(title, doc, named, returns, changes, acts, expert, confirm, is_long)
-        vars(method)["command"] = declared
+        vars(method)["command"] = replace(declared, caption=caption, group=group)
         return method
 
     return declare

@@ -41,6 +41,17 @@ _DEFAULT_GROUPS = {kind: kind.name.capitalize() for kind in Kind} | {
 }
 
 
+@dataclass(frozen=True)
+class Presets:
+    """Says that a sequence holds stored values of the position `of`."""
+
+    of: "Parameter[Any]"
+    go: str
+    """The name of the command that takes an index and moves there."""
+    store: str
+    """The name of the command that takes an index and a position, and stores it."""
+
+
 @dataclass(eq=False)
 class Parameter(Generic[T]):
     """A descriptor: reading it on a driver asks the instrument, assigning to it writes.
@@ -79,6 +90,14 @@ class Parameter(Generic[T]):
     """The sequence against which this one is plotted."""
     streamed: bool = False
     """The instrument sends it unasked, in blocks, and every block is news."""
+    operating: bool | None = None
+    """It is on a panel's Operation tab. By default, true of readings, positions and controls."""
+    step: float = 0.0
+    """How far a panel's step buttons move a position at first, in `unit`. 0 stands for 1."""
+    threshold_of: "Parameter[Any] | None" = None
+    """The reading on whose trend this value is drawn as a line."""
+    presets: Presets | None = None
+    """Panels show these stored positions as a table with buttons."""
     name: str = field(default="", init=False)
 
     def __post_init__(self) -> None:

@@ -5,7 +5,7 @@ from enum import Enum
 from typing import Any
 
 from device_servers.core.declarations import Configured, Exposed
-from protocols.command import Argument, Command, command_of
+from protocols.command import Argument, Command, command_of, upper_camel
 from protocols.driver import Driver
 from protocols.option import Option
 from protocols.parameter import Kind, Parameter
@@ -51,6 +51,7 @@ class Catalog:
         return {
             "format": DESCRIPTION_FORMAT,
             "main": self.main_attribute,
+            "samples_subscribed": True,
             "attributes": {
                 name: {
                     "kind": each.parameter.kind.name,
@@ -58,6 +59,7 @@ class Catalog:
                     "versus": each.versus,
                     "confirm": each.confirm,
                     **({"display": each.display} if each.display else {}),
+                    **_panel_hints(each.parameter),
                 }
                 for name, each in self.attributes.items()
             },
@@ -65,9 +67,24 @@ class Catalog:
                 name: {"doc": each.doc, "acts": each.acts, "confirm": each.confirm}
                 | ({"arguments": list(map(_described, each.arguments))} if each.arguments else {})
                 | ({"in_steps": True} if each.in_steps else {})
+                | ({"returns": list(map(_described, each.returns))} if each.returns else {})
+                | ({"caption": each.caption} if each.caption else {})
+                | ({"group": each.group} if each.group else {})
                 for name, each in self.commands.items()
             },
         }
+
+
+def _panel_hints(parameter: Parameter[Any]) -> dict[str, Any]:
+    reading, presets = parameter.threshold_of, parameter.presets
+    hints = {
+        "operating": parameter.operating,
+        "streamed": parameter.streamed or None,
+        "step": parameter.step or None,
+        "threshold_of": reading and upper_camel(reading.name),
+        "presets": presets and vars(presets) | {"of": upper_camel(presets.of.name)},
+    }
+    return {key: value for key, value in hints.items() if value is not None}
 
 
 def _described(argument: Argument) -> dict[str, Any]:

@@ -17,6 +17,7 @@ from device_servers.core.failures import as_dev_failed, describe, plain
 from device_servers.core.publisher import Publisher
 from device_servers.core.session import Session
 from device_servers.core.workarounds import enable_events, items_of
+from protocols.command import Command
 from protocols.driver import Driver
 from protocols.errors import ConfigurationError, InstrumentError, NotConnectedError
 from protocols.health import Condition, Health
@@ -132,6 +133,25 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     )
     def Describe(self) -> str:
         return json.dumps(self.catalog().description())
+
+    @command(  # type: ignore[untyped-decorator]
+        dtype_out=str,
+        doc_in="The ranges that depend on the model or on other settings, as they are now.",
+        doc_out="JSON: the lowest and highest value of each attribute whose range is known",
+        display_level=tango.DispLevel.EXPERT,
+    )
+    def DescribeRanges(self) -> str:
+        def find() -> str:
+            self.driver.require_link()
+            found = {}
+            for name, exposed in self.catalog().attributes.items():
+                if callable(limits := exposed.parameter.limits):
+                    with suppress(InstrumentError):  # The model lacks it, or is too busy to say.
+                        found[name] = limits(self.driver)
+            return json.dumps(found)
+
+        declared = Command("DescribeRanges", "", acts=False)
+        return self.act(declared.name, lambda live: live.perform(declared, find))
 
     def read_attr_hardware(self, attr_list: list[int]) -> None:
         """The one place in a read at which Tango can bear that others use the device."""

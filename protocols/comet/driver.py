@@ -33,7 +33,7 @@ from protocols.health import Condition, Health
 from protocols.line import current_call
 from protocols.motor import Motor, Move, move_timeout_option
 from protocols.option import BOOLEAN, Form, Option
-from protocols.parameter import Kind, Parameter, checked
+from protocols.parameter import Kind, Parameter, Presets, checked
 from protocols.register import Bits, Computed
 
 _POSITION, _SPEED, _LIMITS, _ERRORS, _CURVE = "Position", "Speed", "Limits", "Errors", "C-curve"
@@ -130,6 +130,7 @@ class Comet(Motor[Goal]):
         doubtful=_in_doubt,
         follows=(capacitance,),
         period=0.5,
+        step=10,
         doc="Position in full steps. Writing starts a move",
     )
     micro_step_position = Parameter(
@@ -156,6 +157,7 @@ class Comet(Motor[Goal]):
         unit="count",
         requires=_since("2.1"),
         group=_POSITION,
+        presets=Presets(step_position, go="GotoStoredPosition", store="StoreStepPosition"),
         doc="The ten step positions in the drive's EEPROM. Writing stores those that differ",
     )
     acceleration = Parameter(
@@ -386,17 +388,17 @@ class Comet(Motor[Goal]):
         """Move by a number of micro-steps. A negative number moves towards the minimum."""
         self._begin(lambda: self._planner.move_by(MICRO_STEP, count))
 
-    @command(confirm="Move to the lowest capacitance allowed?")
+    @command(caption="Go to minimum", confirm="Move to the lowest capacitance allowed?")
     def goto_minimum(self) -> None:
         """Move to the lower customer limit; before firmware 2.2, to the lower end."""
         self._begin(lambda: self._planner.goto_end(upper=False))
 
-    @command(confirm="Move to the highest capacitance allowed?")
+    @command(caption="Go to maximum", confirm="Move to the highest capacitance allowed?")
     def goto_maximum(self) -> None:
         """Move to the upper customer limit; before firmware 2.2, to the upper end."""
         self._begin(lambda: self._planner.goto_end(upper=True))
 
-    @command(_INDEX)
+    @command(_INDEX, caption="Go to stored position")
     def goto_stored_position(self, index: int) -> None:
         """Move to one of the ten stored positions."""
         self._require("2.1")

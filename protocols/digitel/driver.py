@@ -139,6 +139,7 @@ class Digitel(Driver):
         group="Setpoint",
         expert=False,
         confirm=_RELAY,
+        threshold_of=pressure,
         doc="The setpoint relay closes at or below this pressure",
     )
     setpoint_off = Parameter(
@@ -154,6 +155,7 @@ class Digitel(Driver):
         group="Setpoint",
         expert=False,
         confirm=_RELAY,
+        threshold_of=pressure,
         doc="The setpoint relay opens at or above this pressure. 0 latches it closed instead",
     )
     setpoint_enabled = Parameter(
@@ -360,12 +362,18 @@ class Digitel(Driver):
                 lambda found: f"the {what} is {found}, not {wanted}.",
             )
 
-    @command(changes=_SWITCHED, confirm="Switch the high voltage on?")
+    @command(
+        changes=_SWITCHED, caption="Switch high voltage on", confirm="Switch the high voltage on?"
+    )
     def on(self) -> None:
         """Switch the high voltage on. Returns once the controller says that it is."""
         self._supply.switch(on=True)
 
-    @command(changes=_SWITCHED, confirm="Switch the high voltage off? The pump will stop.")
+    @command(
+        changes=_SWITCHED,
+        caption="Switch high voltage off",
+        confirm="Switch the high voltage off? The pump will stop.",
+    )
     def off(self) -> None:
         """Switch the high voltage off. Returns once the controller says that it is."""
         self._supply.switch(on=False)
@@ -374,6 +382,7 @@ class Digitel(Driver):
         Argument(float, "on pressure", unit="mbar", limits=setpoint.LIMITS),
         Argument(float, "off pressure", unit="mbar", limits=setpoint.OFF_LIMITS),
         changes=(setpoint_on,),
+        group="Setpoint",
         confirm=_RELAY,
     )
     def configure_setpoint(self, on: float, off: float) -> None:

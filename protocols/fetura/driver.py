@@ -64,6 +64,7 @@ class Fetura(Motor[Goal]):
         target=lambda lens: lens._motion.target,
         period=0.5,
         main=True,
+        step=10,
         doc="The last stable zoom position. Writing starts a move",
     )
     magnification = Parameter(
@@ -77,6 +78,7 @@ class Fetura(Motor[Goal]):
         target=lambda lens: lens._target_magnification(),
         follows=(zoom_position,),
         period=0.5,
+        step=0.1,
         doc="Magnification at the zoom position. Writing starts a move to the nearest position",
     )
     zoom_mode = Parameter(
@@ -86,6 +88,8 @@ class Fetura(Motor[Goal]):
         ),
         Choice(ZoomMode),
         Kind.SETTING,
+        operating=True,
+        group="Position",
         doc="How the next move runs. CONTINUOUS stays in focus; the vendor marks it as not "
         "fully qualified",
     )

@@ -101,6 +101,7 @@ class Hitachi(Driver):
         unit="count",
         limits=lambda camera: (0, len(camera._model.black_offsets) - 1),
         group="Levels",
+        operating=True,
         doc="Black level in the camera's own steps, from 0 to 31 or 32 by model",
     )
     black_offset = Parameter(
@@ -119,6 +120,7 @@ class Hitachi(Driver):
         Kind.SETTING,
         period=3.0,
         group="Shutter",
+        operating=True,
         doc="The electronic shutter: off, one of the model's eight speeds, or variable",
     )
     shutter_value = Parameter(
@@ -128,6 +130,7 @@ class Hitachi(Driver):
         unit="count",
         limits=lambda camera: (0, camera._model.max_shutter_value),
         group="Shutter",
+        operating=True,
         doc="The VARIABLE shutter, from 0 (1/100000 s) to the model's maximum. Not linear in time",
     )
     trigger_mode = Parameter(
@@ -139,6 +142,7 @@ class Hitachi(Driver):
         Kind.SETTING,
         period=3.0,
         group="Trigger",
+        operating=True,
         doc="External trigger mode. Only some models have RESET_CONT and VD_CONT",
     )
     exposure_time = Parameter(
@@ -156,6 +160,7 @@ class Hitachi(Driver):
         Choice(Polarity),
         Kind.SETTING,
         group="Trigger",
+        operating=True,
         doc="Polarity of the TRIG-A input",
     )
     trigger_polarity_b = Parameter(
@@ -303,6 +308,7 @@ class Hitachi(Driver):
         Argument(int, "start", limits=_SCAN_LINES),
         Argument(int, "width", limits=_SCAN_LINES),
         changes=(partial_scan_start, partial_scan_width),
+        group="Readout",
     )
     def set_partial_scan(self, start: int, width: int) -> None:
         """Set the partial scan's first line and its number of lines together.

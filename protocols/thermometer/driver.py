@@ -277,7 +277,7 @@ class ThermoMeter(Settings, Driver):
                 self._told_counts[counter] = count
                 yield Unasked(counter, count, time.time())
 
-    @command(changes=(head_temperature, box_temperature))
+    @command(changes=(head_temperature, box_temperature), group="Burst")
     def start_burst(self) -> Iterator[BurstBlock]:
         """Stream BurstFields as fast as the line allows. State is RUNNING until StopBurst.
 
@@ -287,7 +287,7 @@ class ThermoMeter(Settings, Driver):
         with self._acting():
             return self._streams.start_burst()
 
-    @command(changes=(object_temperature, head_temperature, box_temperature))
+    @command(changes=(object_temperature, head_temperature, box_temperature), group="Burst")
     def stop_burst(self) -> None:
         """End the burst, or clear the alarm of one that has ended by itself."""
         self._streams.stop_burst()

@@ -51,6 +51,7 @@ def _fraction(field: BurstField, doc: str) -> Parameter[float]:
         THOUSANDTHS,
         Kind.SETTING,
         limits=_FRACTIONS,
+        operating=field is BurstField.EMISSIVITY,
         doubtful=lambda _, value: isinstance(value, UnconfirmedReading),
         doc=doc,
     )
@@ -131,6 +132,7 @@ class Settings:
         Kind.SETTING,
         unit="s",
         limits=_TENTHS,
+        operating=True,
         doc="Time over which the object temperature is averaged",
     )
     smart_averaging = _expert(
