@@ -16,7 +16,7 @@ from device_servers.facility.errors import FacilityError
 from device_servers.facility.ioc import LOOPBACK_ONLY, plan_ioc
 from device_servers.facility.lab import Device, Lab
 from device_servers.facility.lab_file import read_lab
-from device_servers.registry import INSTRUMENTS
+from device_servers.registry import BUILT_IN
 from protocols.simulation import Host
 
 _WELCOME = """
@@ -57,7 +57,7 @@ def demo_ioc() -> None:
     os.environ.update(LOOPBACK_ONLY)
     with ExitStack() as stack:
         lab = Lab()
-        for entry in INSTRUMENTS.values():
+        for entry in BUILT_IN.values():
             port = None if os.name == "posix" else 0
             host = stack.enter_context(Host(entry.new_simulator(), tcp_port=port))
             lab.devices.append(Device(entry.demo_device, entry.name, "", "", {"Port": [host.url]}))

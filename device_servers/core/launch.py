@@ -1,7 +1,9 @@
 """Runs a server process."""
 
 import sys
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from functools import partial
+from itertools import pairwise
 from typing import Any
 
 import tango
@@ -9,10 +11,21 @@ from tango.server import run
 
 from device_servers.core import pool
 from device_servers.core.failures import describe
+from protocols.errors import ConfigurationError
+
+IsNeeded = Callable[[str], bool]
+"""Whether this server needs the class of that name."""
 
 
 def serve(executable: str, classes: Sequence[type], arguments: list[str] | None = None) -> None:
     """Serve `classes` until told to stop. `arguments` are Tango's: the instance, then options."""
+    serve_chosen(executable, lambda _: classes, arguments)
+
+
+def serve_chosen(
+    executable: str, choose: Callable[[IsNeeded], Sequence[type]], arguments: list[str] | None
+) -> None:
+    """As `serve`, with classes that are chosen once the server can see its devices."""
     arguments = sys.argv[1:] if arguments is None else arguments
     is_offline = any(
         argument.startswith(("-nodb", "--nodb", "-file", "--file")) for argument in arguments
@@ -22,25 +35,46 @@ def serve(executable: str, classes: Sequence[type], arguments: list[str] | None 
     try:
         util = tango.Util.init([executable, *arguments])
         util.set_polling_threads_pool_size(pool.THREADS_WITHOUT_DATABASE)
+        classes = choose(partial(_is_needed, util, arguments))
         if tango.Util._FileDb:
             classes = _listed_in_file(util, classes)
+        elif "" not in (named := _classes_in_dlist(arguments)):
+            # Tango invents a device of the same name for each other class, and fails on two.
+            classes = [each for each in classes if each.__name__.lower() in named] or classes
         run(tuple(classes), util=util, raises=True, post_init_callback=pool.warn_of_shared_threads)
-    except (tango.DevFailed, RuntimeError) as error:
+    except (tango.DevFailed, RuntimeError, ConfigurationError) as error:
         cause = describe(error) if isinstance(error, tango.DevFailed) else error
         sys.exit(f"{executable}: {cause}")
+
+
+def _is_needed(util: Any, arguments: list[str], class_name: str) -> bool:
+    if not tango.Util._UseDb:
+        return class_name.lower() in _classes_in_dlist(arguments)
+    if tango.Util._FileDb:
+        return _is_in_file(util, class_name)
+    listed = util.get_database().get_device_class_list(util.get_ds_name()).value_string
+    classes = {name.lower() for name in list(listed)[1::2]} - {"dserver"}
+    # Jive's wizard starts a server that has no devices yet, and asks it for its classes.
+    return class_name.lower() in classes or not classes
+
+
+def _classes_in_dlist(arguments: list[str]) -> set[str]:
+    """In lower case, from `-dlist Class::a/b/c,...`. A device without a class gives ""."""
+    lists = [value for key, value in pairwise(arguments) if key in ("-dlist", "--dlist")]
+    return {each.rpartition("::")[0].lower() for value in lists for each in value.split(",")}
+
+
+def _is_in_file(util: Any, class_name: str) -> bool:
+    try:
+        return len(util.get_database().get_device_name(util.get_ds_name(), class_name)) > 0
+    except tango.DevFailed:
+        return False
 
 
 def _listed_in_file(util: Any, classes: Sequence[type]) -> list[type]:
     """With `-file=`, Tango fails on a class for which the file has no devices."""
     server = util.get_ds_name()
-
-    def is_listed(device_class: type) -> bool:
-        try:
-            return len(util.get_database().get_device_name(server, device_class.__name__)) > 0
-        except tango.DevFailed:
-            return False
-
-    if listed := list(filter(is_listed, classes)):
+    if listed := [each for each in classes if _is_in_file(util, each.__name__)]:
         return listed
     raise RuntimeError(
         f'The file lists no device of {server}. Add a line such as {server}/DEVICE/CLASS: "a/b/c", '

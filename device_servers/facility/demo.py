@@ -14,7 +14,7 @@ from device_servers.facility.display import display_format
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.process import Process
 from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
-from device_servers.registry import INSTRUMENTS, SERVER_FOR_ALL
+from device_servers.registry import BUILT_IN, SERVER_FOR_ALL
 from protocols.line.url import is_remote
 from protocols.simulation import Host
 
@@ -44,7 +44,7 @@ class Demo:
                 self.devices[entry.demo_device],
                 entry.device_class.catalog().main_attribute,
             )
-            for entry in INSTRUMENTS.values()
+            for entry in BUILT_IN.values()
         ]
 
 
@@ -56,12 +56,12 @@ def running_demo(port: int) -> Iterator[Demo]:
             entry.demo_device: stack.enter_context(
                 Host(entry.new_simulator(), tcp_port=None if os.name == "posix" else 0)
             )
-            for entry in INSTRUMENTS.values()
+            for entry in BUILT_IN.values()
         }
         os.environ.update(TANGO_HOST=f"127.0.0.1:{port}", ORBendPoint=LOOPBACK_ENDPOINT)
         sandbox = stack.enter_context(Sandbox(port))
         os.environ["TANGO_HOST"] = sandbox.tango_host
-        for entry in INSTRUMENTS.values():
+        for entry in BUILT_IN.values():
             name = entry.demo_device
             sandbox.register(SERVER, name, entry.name, {"Port": _port(hosts[name], name, sandbox)})
         server = sandbox.start_server(SERVER)

@@ -72,7 +72,8 @@ class _Reader:
         with self._at(f"{name}: class"):
             if "class" not in keys:
                 raise FacilityError(f"It is missing. Known: {', '.join(INSTRUMENTS)}.")
-            device.class_name = known_name(str(keys["class"]), INSTRUMENTS, "class")
+            known = INSTRUMENTS[known_name(str(keys["class"]), INSTRUMENTS, "class")]
+            device.class_name = known.device_class.__name__  # A plug-in may fail to import.
         with self._at(f"{name}: server"):
             if "server" in keys:
                 device.server = self._server(keys["server"])

@@ -137,7 +137,7 @@ class Probe:
         """The lines to paste into a lab's file."""
         properties = tomlkit.inline_table()
         properties.update(self._properties_for(unit))
-        name = f"lab/{self._entry.demo_device.split('/')[1]}/{unit.address or 1}"
+        name = f"lab/{self._entry.short_name}/{unit.address or 1}"
         device = {"class": self._entry.name, "properties": properties}
         return tomlkit.dumps({"devices": {name: device}})
 

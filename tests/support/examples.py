@@ -16,6 +16,16 @@ def examples_of(page):
     return "\n".join(blocks)
 
 
+def write_outside_package(folder):
+    """The guide's package. Returns its folder."""
+    page = "docs/adding-an-instrument.md"
+    (project,) = re.findall(r"```toml\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    folder.mkdir()
+    (folder / "pyproject.toml").write_text(project)
+    (folder / "plate.py").write_text(examples_of(page))
+    return folder
+
+
 @contextmanager
 def hot_plate(sandbox, folder):
     """Run the worked example of a sixth instrument. Yields its device's name and its simulator."""
