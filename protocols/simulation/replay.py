@@ -21,8 +21,8 @@ class Exchange(NamedTuple):
 class Replay(Simulator):
     """Knows no protocol. A request gets its recorded replies in order, then the last one again.
 
-    Any other request gets silence, and is passed to `on_unknown`. `greeting` is sent to each
-    new TCP client.
+    Tries that the link lost are left out. A request that was not recorded gets silence, and is
+    passed to `on_unknown`. `greeting` is sent to each new TCP client.
     """
 
     def __init__(
@@ -40,7 +40,9 @@ class Replay(Simulator):
         self._on_unknown = on_unknown
         self._replies: dict[bytes, deque[bytes]] = {}
         for request, reply in exchanges:
-            self._replies.setdefault(request, deque()).append(reply)
+            replies = self._replies.setdefault(request, deque())
+            if reply:
+                replies.append(reply)
         self._requests = sorted(self._replies)
         self.power_on()
 
@@ -76,5 +78,5 @@ class Replay(Simulator):
         replies = self._replies.get(request)
         if replies is None:
             self._on_unknown(request)
-        elif reply := (replies.popleft() if len(replies) > 1 else replies[0]):
-            self.send(reply)
+        elif replies:
+            self.send(replies.popleft() if len(replies) > 1 else replies[0])

@@ -88,10 +88,10 @@ def test_simulate_replays_and_names_a_request_that_was_not_recorded():
 
 
 def test_replies_come_in_their_order_and_requests_may_begin_alike():
-    pairs = [(b"a", b"1"), (b"a", b""), (b"a", b"2"), (b"ab", b"3"), (b"c", b"4")]
+    pairs = [(b"a", b"1"), (b"a", b""), (b"a", b"2"), (b"ab", b"3"), (b"c", b"4"), (b"d", b"")]
     unknown = []
     replay = Replay([Exchange(*pair) for pair in pairs], 9600, on_unknown=unknown.append)
-    asked = [b"a", b"a", b"a", b"a", b"ab", b"ac", b"xc"]
+    asked = [b"a", b"d", b"a", b"a", b"ab", b"ac", b"xc"]
     assert [replay.talk(each) for each in asked] == [b"1", b"", b"2", b"2", b"3", b"24", b""]
     assert unknown == [b"xc"]
 
