@@ -69,7 +69,14 @@ class Option(Generic[T]):
         except ValueError:
             raise ConfigurationError(
                 f"{called} cannot be {text[:200]!a}. Allowed: {self.form.allowed}."
+                + comma_advice(text)
             ) from None
+
+
+def comma_advice(value: object) -> str:
+    """What to add to the refusal of a value, if it is a number with a decimal comma."""
+    has_comma = re.fullmatch(r"\s*[+-]?\d+,\d+([eE][+-]?\d+)?\s*", str(value))
+    return " Write a decimal point, not a comma." if has_comma else ""
 
 
 def whole_number(low: int, high: int) -> Form[int]:

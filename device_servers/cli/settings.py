@@ -22,7 +22,7 @@ def save(device: DeviceName, file: File) -> None:
 def diff(device: DeviceName, file: File) -> None:
     """Compare the instrument with a file. Exits with 1 if they differ."""
     saved = snapshot.load(file)
-    differences = Settings(device).differences(saved, snapshot.SECTIONS)
+    differences = _compare(Settings(device), saved)
     for difference in differences:
         typer.echo(_line(difference))
     if differences:
@@ -44,7 +44,7 @@ def restore(
     """Show what restoring a file would write. It never moves or switches anything."""
     saved, settings = snapshot.load(file), Settings(device)
     sections = ["settings"] + ["calibration"] * calibration + ["link"] * link
-    differences = settings.differences(saved, snapshot.SECTIONS)
+    differences = _compare(settings, saved)
     for each in differences:
         typer.echo(
             _line(each) + f" (left alone without --{each.section})" * (each.section not in sections)
@@ -58,6 +58,13 @@ def restore(
     else:
         settings.restore(saved, sections, lambda each: typer.echo(f"Wrote {each.attribute}."))
         typer.echo("All read back as saved.")
+
+
+def _compare(settings: Settings, saved: snapshot.Snapshot) -> list[Difference]:
+    differences = settings.differences(saved, snapshot.SECTIONS)
+    if warning := settings.model_warning(saved):
+        typer.echo(f"Warning: {warning}", err=True)
+    return differences
 
 
 def _line(difference: Difference) -> str:

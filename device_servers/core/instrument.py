@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
@@ -19,7 +20,12 @@ from device_servers.core.session import Session
 from device_servers.core.workarounds import enable_events, items_of
 from protocols.command import Command
 from protocols.driver import Driver
-from protocols.errors import ConfigurationError, InstrumentError, NotConnectedError
+from protocols.errors import (
+    ConfigurationError,
+    InstrumentError,
+    InvalidValueError,
+    NotConnectedError,
+)
 from protocols.health import Condition, Health
 from protocols.live import Live, Sample
 
@@ -152,6 +158,25 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
 
         declared = Command("DescribeRanges", "", acts=False)
         return self.act(declared.name, lambda live: live.perform(declared, find))
+
+    @command(  # type: ignore[untyped-decorator]
+        dtype_in=str,
+        doc_in="The range of values that this unit takes now. Takes an attribute's name.",
+        dtype_out=(float,),
+        doc_out="[lowest, highest], infinite if the attribute has no range",
+        display_level=tango.DispLevel.EXPERT,
+    )
+    def GetAllowedRange(self, name: str) -> list[float]:
+        known = {key.lower(): each.parameter for key, each in self.catalog().attributes.items()}
+
+        def limits() -> list[float]:
+            if name.lower() not in known:
+                raise InvalidValueError(f"There is no attribute {name!a}.")
+            found = known[name.lower()].limits
+            return list((found(self.driver) if callable(found) else found) or (-math.inf, math.inf))
+
+        declared = Command("GetAllowedRange", "", acts=False)
+        return self.act(declared.name, lambda live: live.perform(declared, limits))
 
     def read_attr_hardware(self, attr_list: list[int]) -> None:
         """The one place in a read at which Tango can bear that others use the device."""

@@ -17,6 +17,7 @@ def known_name(name: str, names: Iterable[str], what: str) -> str:
     by_lower = {each.lower(): each for each in names}
     if found := by_lower.get(name.strip().lower()):
         return found
+    name = name[:200]
     if nearest := nearest_name(name, by_lower.values()):
         raise FacilityError(f"There is no {what} {name!a}. Did you mean {nearest}?")
     raise FacilityError(f"There is no {what} {name!a}. Known: {', '.join(by_lower.values())}.")

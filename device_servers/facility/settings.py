@@ -2,6 +2,7 @@
 
 import json
 import math
+import re
 from collections.abc import Callable, Collection
 from typing import Any, NamedTuple
 
@@ -13,9 +14,12 @@ from device_servers.facility.snapshot import SECTIONS, Snapshot
 from device_servers.registry import INSTRUMENTS
 from protocols.codec import Codec, Series
 from protocols.errors import InvalidValueError, NotSupportedError, RejectedError
+from protocols.option import comma_advice
 from protocols.parameter import checked
 
 _MAY_FIT_LATER = (InvalidValueError.reason, RejectedError.reason)
+_OF_ONE_UNIT = re.compile("Serial|Firmware|Version|Date|Address")
+"""In the name of an identity value that differs between two units of one model."""
 _TYPES = {tango.DevDouble: float, tango.DevLong64: int, tango.DevBoolean: bool}
 
 
@@ -35,7 +39,8 @@ class Settings:
             self._device = tango.DeviceProxy(device)
             self._device.set_source(tango.DevSource.DEV)
             self._class_name: str = self._device.info().dev_class
-            if "Describe" not in self._device.get_command_list():
+            self._commands = self._device.get_command_list()
+            if "Describe" not in self._commands:
                 raise FacilityError(f"{device} is not one of {', '.join(INSTRUMENTS)}.")
             described = json.loads(self._device.Describe())["attributes"]
             self._infos = {info.name: info for info in self._device.attribute_list_query_ex()}
@@ -62,12 +67,29 @@ class Settings:
         ]
         return [each for each in found if not _same(each.now, each.saved)]
 
+    def model_warning(self, snapshot: Snapshot) -> str:
+        """What suggests that the snapshot is from another model, if anything does."""
+        saved = {key.lower(): value for key, value in snapshot.identity.items()}
+        names = [n for n in self._of_kind("IDENTITY") if n.lower() in saved]
+        now = self._values([name for name in names if not _OF_ONE_UNIT.search(name)])
+        found = [
+            f"{name} is {saved[name.lower()]} in the file and {value} on the device"
+            for name, value in now.items()
+            if not _same(value, _number(str(saved[name.lower()]), None))
+            and str(value).lower() != str(saved[name.lower()]).strip().lower()
+        ]
+        return f"The file seems to be from another model: {'; '.join(found)}." if found else ""
+
     def check_ranges(self, differences: list[Difference]) -> None:
         """Before the first write, so that a slip in the file does not leave it half restored."""
         mistakes = []
         for each in differences:
             info = self._infos[each.attribute]
-            limits = _number(info.min_value, -math.inf), _number(info.max_value, math.inf)
+            low, high = self._allowed_range(each, differences)
+            limits = (
+                max(low, _number(info.min_value, low)),
+                min(high, _number(info.max_value, high)),
+            )
             try:
                 if any(map(math.isfinite, limits)):
                     checked(info.name, each.saved, _codec(info), limits, info.unit)
@@ -98,6 +120,21 @@ class Settings:
                 break
         if left:
             raise FacilityError(*(_not_restored(each, refusals) for each in left))
+
+    def _allowed_range(self, one: Difference, all_: list[Difference]) -> tuple[float, float]:
+        """What this model takes. An older server cannot tell."""
+        if one.now is None or "GetAllowedRange" not in self._commands:
+            return -math.inf, math.inf
+        with tango_errors(f"Cannot read the range of {one.attribute}"):
+            low, high = map(float, self._device.GetAllowedRange(one.attribute))
+        # A bound may be another setting, such as an upper limit, which is about to change too.
+        unit = self._infos[one.attribute].unit
+        changing = [
+            each.now
+            for each in all_
+            if unit and each is not one and self._infos[each.attribute].unit == unit
+        ]
+        return -math.inf if low in changing else low, math.inf if high in changing else high
 
     def _of_kind(self, kind: str) -> list[str]:
         return [name for name, its_kind in self._kinds.items() if its_kind == kind]
@@ -143,6 +180,12 @@ class Settings:
             )
         restorable = [name for section in SECTIONS for name in self._writable(section)]
         wanted, mistakes = {}, []
+        lower = {name.lower() for name in restorable}
+        if stranded := [key for key in snapshot.identity if key.strip().lower() in lower]:
+            mistakes.append(
+                f"These settings stand under [identity], which is never compared or restored: "
+                f"{', '.join(stranded)}. Is the line [settings] missing above them?"
+            )
         for section, values in snapshot.sections.items():
             for key, value in values.items():
                 try:
@@ -151,7 +194,9 @@ class Settings:
                         raise FacilityError(f"{name} is given twice.")
                     wanted[name] = _as_value_of(self._infos[name], value)
                 except (FacilityError, InvalidValueError) as error:
-                    mistakes.append(f"[{section}] {error}")
+                    mistakes.append(f"[{section}] {error}{comma_advice(value)}")
+                if len(mistakes) > len(restorable) + 100:  # Finding the nearest names is slow.
+                    raise FacilityError(*mistakes, "The rest was not checked.")
         if mistakes:
             raise FacilityError(*mistakes)
         return wanted

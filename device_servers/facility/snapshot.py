@@ -21,7 +21,7 @@ class Snapshot:
     class_name: str
     device: str = ""
     identity: dict[str, Any] = field(default_factory=dict)
-    """For the reader; never restored."""
+    """Which unit was saved; never restored."""
     sections: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
@@ -43,11 +43,23 @@ def load(path: Path) -> Snapshot:
         raise FacilityError(f"{path} is no settings snapshot: it has no format.")
     if str(version) != str(FORMAT):
         raise FacilityError(f"{path} has format {version!a}; this release reads {FORMAT}.")
-    try:
-        keys = {known_name(key, [*_HEAD, *SECTIONS], "key"): v for key, v in content.items()}
-    except FacilityError as error:
-        raise FacilityError(f"{path}: {error}") from None
-    sections = {name: keys.get(name, {}) for name in SECTIONS}
-    if "class" not in keys or not all(isinstance(each, dict) for each in sections.values()):
-        raise FacilityError(f"{path} needs a class, and tables for {', '.join(SECTIONS)}.")
-    return Snapshot(str(keys["class"]), str(keys.get("device", "")), sections=sections)
+    keys, known = {}, [*_HEAD, *SECTIONS]
+    for key, value in content.items():
+        if key.lower() in known or isinstance(value, dict):
+            try:
+                name = known_name(key, known, "key")
+            except FacilityError as error:
+                raise FacilityError(f"{path}: {error}") from None
+            if name in keys:
+                raise FacilityError(f"{path}: {name} is given twice; letter case does not count.")
+            keys[name] = value
+    if stranded := [key for key in content if key.strip().lower() not in keys]:
+        raise FacilityError(
+            f"{path}: These keys stand above the first table: {', '.join(stranded)}. Only "
+            "format, class, device and saved belong there. Is the line [settings] missing?"
+        )
+    tables = {name: keys.get(name, {}) for name in ("identity", *SECTIONS)}
+    if "class" not in keys or not all(isinstance(each, dict) for each in tables.values()):
+        raise FacilityError(f"{path} needs a class, and tables for {', '.join(tables)}.")
+    identity = tables.pop("identity")
+    return Snapshot(str(keys["class"]), str(keys.get("device", "")), identity, tables)

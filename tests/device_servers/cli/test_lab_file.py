@@ -25,6 +25,7 @@ def check(tmp_path):
         EXAMPLE.encode("utf-16"),
         EXAMPLE.encode("utf-16-be"),
         EXAMPLE.replace("\n", "\r\n"),
+        f"# {'.' * 80}\n{EXAMPLE}",
         f"# Ofen, 900 °C, für Jürgen\n{EXAMPLE}".encode("cp1252"),
         EXAMPLE.replace("ThermoMeterCT", "thermometerct")
         .replace("Port", "PORT")
@@ -32,7 +33,16 @@ def check(tmp_path):
         .replace("SerialInstruments", "serialinstruments"),
         EXAMPLE.replace("= 100", '= "100"').replace("= 5", '= " 5"').replace("= 900", '= "900"'),
     ],
-    ids=["bom", "utf-16", "utf-16 unmarked", "crlf", "code page", "letter case", "quoted numbers"],
+    ids=[
+        "bom",
+        "utf-16",
+        "utf-16 unmarked",
+        "crlf",
+        "dots",
+        "code page",
+        "letter case",
+        "quoted numbers",
+    ],
 )
 def test_files_as_people_save_them(check, content):
     assert check(content) == check(EXAMPLE)
@@ -111,6 +121,25 @@ def test_every_mistake_at_once(check):
         ("[devices.a/b/c]", "needs quotes"),
         ("server = \u201cx\u201d", "typographic"),
         (b"\xff\xfea", "not text"),
+        (EXAMPLE.replace("0.52", "0,52"), "decimal point"),
+        (EXAMPLE.replace("0.52", '"0,52"'), "decimal point"),
+        (EXAMPLE.replace("= 850", '= "850,5"'), "decimal point"),
+        (EXAMPLE.replace("Address = 5", "Address = 05"), "without a leading zero"),
+        (EXAMPLE.replace("Address = 5", "ReadOnly = True"), "in lower case"),
+        ("properties.Port = /dev/ttyUSB0", "Text needs quotes"),
+        ('# Jive\nFeturaZoom/lab/DEVICE/FeturaZoom: "a/b/c"\na/b/c->Port: COM3', "Jive exports"),
+        ('{"servers": {}}', "json2tango"),
+        ("a." * 100_000 + "a = 1", "16 dotted parts"),
+        ("[" + '"=".' * 50_000 + "a]", "16 dotted parts"),
+        ("".join(f"key{n} = 1\n" for n in range(300)), "the rest was not checked"),
+        (
+            'server = "FeturaZoom/x"\n[devices]\n'
+            + "".join(
+                f'"a/b/{n}" = {{class = "FeturaZoom", properties.Port = "COM1"}}\n'
+                for n in range(300)
+            ),
+            "300 devices have the Port COM1",
+        ),
         (
             EXAMPLE.replace('/zoom", Low', '/zö", Low').encode("cp1252"),
             "line 11: a character is not",

@@ -85,6 +85,50 @@ def test_a_bad_file_writes_nothing(subjects, file, text, message):
     assert not zoom.simulator.actions
 
 
+@every_class
+def test_settings_that_have_lost_their_heading_are_refused(subjects, class_name, file):
+    subject = subjects[class_name]
+    cli("settings", "save", subject.name, file)
+    text = file.read_text().replace("[settings]\n", "")
+    for damaged in (text, text.replace("[identity]\n", "")):
+        file.write_text(damaged)
+        for command in ("diff", "restore"):
+            output = cli("settings", command, subject.name, file, status=2)
+            assert subject.profile.setting in output
+            assert "[settings] missing" in output
+
+
+def test_another_model_is_warned_of_and_another_unit_is_not(subjects, file):
+    camera = subjects["HitachiKPF"].device
+    head = 'format = 1\nclass = "HitachiKPF"\n[identity]\nSerialNumber = "1"\n'
+    file.write_text(f'{head}ModelName = "{camera.ModelName}"')
+    assert cli("settings", "diff", camera.name(), file) == "No differences.\n"
+    file.write_text(f'{head}ModelName = "KP-F500SCL"')
+    for command in ("diff", "restore"):
+        assert "another model: ModelName is KP-F500SCL" in cli(
+            "settings", command, camera.name(), file
+        )
+
+
+def test_the_dry_run_checks_the_models_own_ranges(subjects, file):
+    file.write_text(
+        'format = 1\nclass = "HitachiKPF"\n[settings]\nGain = 99\nPartialScanWidth = 495'
+    )
+    output = cli("settings", "restore", subjects["HitachiKPF"].name, file, status=2)
+    assert "Gain must be" in output
+    assert "from 1 to 494" in output
+
+
+def test_a_setting_that_bounds_another_may_change_with_it(subjects, file):
+    capacitor = subjects["CometCapacitor"].device
+    head = 'format = 1\nclass = "CometCapacitor"\n[settings]\n'
+    capacitor.UpperCustomerLimit = 500
+    file.write_text(f"{head}LowerCustomerLimit = 600")
+    assert "to 500 pF" in cli("settings", "restore", capacitor.name(), file, status=2)
+    file.write_text(f"{head}LowerCustomerLimit = 600\nUpperCustomerLimit = 900")
+    assert "--write" in cli("settings", "restore", capacitor.name(), file)
+
+
 def test_another_class_or_format_is_refused(subjects, file):
     zoom = subjects["FeturaZoom"].name
     file.write_text('format = 1\nclass = "HitachiKPF"')
