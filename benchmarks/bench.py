@@ -19,6 +19,7 @@ MEASUREMENTS = {
         scan.scan,
         scale.many_devices,
         scale.dead_neighbour,
+        scale.status,
         reads.server_start,
     )
 }

@@ -1,8 +1,11 @@
 """Many devices in one server, some of them dead."""
 
 import itertools
+import subprocess
 import time
+from collections import Counter
 from collections.abc import Iterator
+from contextlib import ExitStack
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -14,6 +17,7 @@ from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Outage
 from tests.profiles import profile_of
 from tests.support import wait_for_state
+from tests.support.commands import COMMAND
 from tests.support.lab import Lab
 from tests.support.subject import Subject
 
@@ -88,6 +92,34 @@ def dead_neighbour(sandbox: Sandbox) -> Iterator[Row]:
             f"{kept:.0%}",
             kept >= 0.9,
         )
+
+
+def status(sandbox: Sandbox) -> Iterator[Row]:
+    with ExitStack() as stack:
+        labs = [stack.enter_context(Lab(sandbox)) for _ in range(4)]
+        for lab, count in zip(labs, (70, 10, 10, 10), strict=True):
+            _start(lab, count)
+        _, stopped, killed, hung = labs
+        stopped.stop()
+        killed.process.kill()
+        killed.stop()
+        frozen = psutil.Process(hung.process.pid)
+        stack.callback(frozen.resume)
+        frozen.suspend()
+        started = time.perf_counter()
+        table = subprocess.run([*COMMAND, "status"], capture_output=True, text=True).stdout
+        seconds = time.perf_counter() - started
+    # Earlier measurements leave their devices in the database.
+    domains = {lab.server.partition("/")[2] for lab in labs}
+    states = Counter(
+        line.split()[1] for line in table.splitlines() if line.split("/")[0] in domains
+    )
+    yield Row(
+        "`status` of 100 devices, 10 each in a stopped, a killed and a hung server",
+        "5 s",
+        f"{seconds:.1f} s ({states['ON']} ON, {states['UNKNOWN']} UNKNOWN)",
+        seconds <= 5 and states == {"ON": 70, "UNKNOWN": 30},
+    )
 
 
 def _start(lab: Lab, count: int) -> list[Subject]:

@@ -8,6 +8,8 @@ import typer
 
 from device_servers.cli import (
     demo,
+    example,
+    inventory,
     ioc,
     log,
     panel,
@@ -36,6 +38,10 @@ app = _group(
     simulate.simulate,
     probe.probe,
     register.register,
+    inventory.status,
+    inventory.export,
+    inventory.remove,
+    example.example,
     ioc.ioc,
     panel.panel,
     run.run,

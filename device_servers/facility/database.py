@@ -1,8 +1,9 @@
 """Reaching the database and devices at TANGO_HOST, with errors of one line."""
 
 import threading
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import tango
 
@@ -39,6 +40,17 @@ def tango_errors(doing: str) -> Iterator[None]:
         yield
     except tango.DevFailed as error:
         raise FacilityError(f"{doing}: {' '.join(describe(error).split())}") from None
+
+
+def unless_missing(lookup: Callable[[], Any]) -> Any:
+    try:
+        return lookup()
+    except (tango.ConnectionFailed, tango.CommunicationFailed):
+        raise
+    except tango.DevFailed as error:
+        if not error.args[0].reason.startswith("DB_"):
+            raise
+        return None
 
 
 def running(name: str) -> tango.DeviceProxy | None:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import tango
 
-from device_servers.facility.display import display_format
+from device_servers.facility.display import reading_text
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.process import Process
 from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
@@ -91,14 +91,7 @@ def _row(name: str, device: tango.DeviceProxy, attribute: str) -> Row:
     state = "UNKNOWN"
     try:
         state = str(device.state())
-        config, reading = device.get_attribute_config(attribute), device.read_attribute(attribute)
         described = json.loads(device.Describe())["attributes"][attribute]
+        return Row(name, state, attribute, reading_text(device, attribute, described))
     except tango.DevFailed as error:
         return Row(name, state, attribute, error.args[0].reason)
-    if reading.value is None:
-        return Row(name, state, attribute, "no measurement")
-    try:
-        text = display_format(config.format, described) % reading.value
-    except (TypeError, ValueError):  # A client may have set any format.
-        text = str(reading.value)
-    return Row(name, state, attribute, f"{text} {config.unit}".strip())

@@ -5,6 +5,7 @@ from typing import Any
 from device_servers.epics.plan import DevicePlan, Value, default_prefix
 from device_servers.facility.errors import FacilityError, known_name
 from device_servers.facility.lab import Device, Lab
+from device_servers.facility.thresholds import WRITE_LIMITS
 from device_servers.registry import INSTRUMENTS
 from protocols.command import upper_camel
 from protocols.parameter import Parameter
@@ -61,4 +62,6 @@ def _value(device: Device, parameter: Parameter[Any]) -> Value:
     name = exposed.attr_name
     period_ms = device.polling.get(name, exposed.poll_ms or None)
     thresholds = {key: float(text) for key, text in device.attributes.get(name, {}).items()}
+    if unenforced := [key for key in WRITE_LIMITS if key in thresholds]:
+        raise FacilityError(f"{device.name}: {name}: The IOC cannot enforce {unenforced[0]}.")
     return Value(name, None if period_ms is None else period_ms / 1000, thresholds, exposed.main)

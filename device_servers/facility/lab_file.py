@@ -19,17 +19,30 @@ from protocols.option import Option, whole_number
 
 _PART = r"[A-Za-z0-9_.+-]+"
 _DEVICE_KEYS = ("class", "server", "alias", "prefix", "properties", "polling", "attributes")
-_SHORTEST_PERIOD = 5
+SHORTEST_PERIOD = 5
+_MOST_MISTAKES = 200
+_MOST_ON_A_PORT = 256
+"""No bus has more addresses."""
 _PERIOD = Option(whole_number(0, 86_400_000), default=0, required=True, doc="ms")
 _LEVEL = Option(whole_number(0, 20), default=0, required=True, doc="Starter's level")
 
 
 def read_lab(path: Path) -> Lab:
     reader = _Reader()
-    lab = reader.lab(toml_file.read(path))
+    lab = reader.read(toml_file.read(path))
     if reader.mistakes:
         raise FacilityError(*(f"{path}: {mistake}" for mistake in reader.mistakes))
     return lab
+
+
+def mistakes_in(content: dict[str, Any]) -> list[str]:
+    reader = _Reader()
+    reader.read(content)
+    return reader.mistakes
+
+
+class _TooManyMistakesError(Exception):
+    pass
 
 
 class _Reader:
@@ -37,7 +50,14 @@ class _Reader:
         self.mistakes: list[str] = []
         self._server_spellings: dict[str, str] = {}
 
-    def lab(self, content: dict[str, Any]) -> Lab:
+    def read(self, content: dict[str, Any]) -> Lab:
+        try:
+            return self._lab(content)
+        except _TooManyMistakesError:
+            self.mistakes[_MOST_MISTAKES:] = ["Correct these first; the rest was not checked."]
+            return Lab()
+
+    def _lab(self, content: dict[str, Any]) -> Lab:
         top = self._table(content, "", ("format", "server", "servers", "devices"), "key")
         if str(top.get("format", FORMAT)) != str(FORMAT):
             self.mistakes.append(f"format: this release reads format {FORMAT}. Upgrade it.")
@@ -112,8 +132,8 @@ class _Reader:
         for name, value in self._table(entry, place, names, "attribute").items():
             with self._at(f"{place}.{name}"):
                 device.polling[name] = _PERIOD.parse(value, "The period in ms")
-                if 0 < device.polling[name] < _SHORTEST_PERIOD:
-                    raise FacilityError(f"The shortest period is {_SHORTEST_PERIOD} ms; 0 is off.")
+                if 0 < device.polling[name] < SHORTEST_PERIOD:
+                    raise FacilityError(f"The shortest period is {SHORTEST_PERIOD} ms; 0 is off.")
 
     def _attributes(self, device: Device, entry: object) -> None:
         place, exposed = f"{device.name}: attributes", device.catalog.attributes
@@ -128,7 +148,10 @@ class _Reader:
     def _starter_settings(self, name: str, entry: object) -> Server:
         server, keys = Server(name), self._table(entry, name, ("host", "level"), "key")
         with self._at(name):
-            server.name = known_name(name, self._server_spellings.values(), "device in server")
+            known = self._server_spellings
+            server.name = known.get(name.lower()) or known_name(
+                name, known.values(), "device in server"
+            )
         with self._at(f"{name}: host"):
             if "host" in keys:
                 server.host = _matching(keys["host"], _PART, "a host name")
@@ -160,7 +183,13 @@ class _Reader:
                 # One path may be two ports, unless we know that the servers share a host.
                 scope = "" if is_remote(settings.url) else hosts.get(device.server) or device.server
                 ports[scope, settings.url].append((device, settings))
-        for sharing in ports.values():
+        for (_, url), sharing in ports.items():
+            if len(sharing) > _MOST_ON_A_PORT:
+                self.mistakes.append(
+                    f"{len(sharing)} devices have the Port {url}, and no bus takes more than "
+                    f"{_MOST_ON_A_PORT}. Correct their Port."
+                )
+                continue
             for device, settings in sharing:
                 elsewhere = next((d for d, _ in sharing if d.server != device.server), None)
                 conflict = find_conflict(settings, [each for _, each in sharing])
@@ -168,8 +197,9 @@ class _Reader:
                     conflict = (
                         f"{elsewhere.name} uses it from another server; a port has one owner."
                     )
-                if conflict:
-                    self.mistakes.append(f"{device.name}: properties.Port: {conflict}")
+                with self._at(f"{device.name}: properties.Port"):
+                    if conflict:
+                        raise FacilityError(conflict)
 
     def _table(self, entry: object, place: str, names: Iterable[str], what: str) -> dict[str, Any]:
         """The entries under their proper spelling."""
@@ -192,6 +222,8 @@ class _Reader:
 
     @contextmanager
     def _at(self, place: str) -> Iterator[None]:
+        if len(self.mistakes) > _MOST_MISTAKES:  # Finding the nearest name for each is slow.
+            raise _TooManyMistakesError
         try:
             yield
         except (FacilityError, ConfigurationError) as error:

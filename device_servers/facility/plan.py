@@ -9,10 +9,11 @@ import tango
 
 from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
 from device_servers.facility import thresholds
-from device_servers.facility.database import running, tango_errors
+from device_servers.facility.database import running, tango_errors, unless_missing
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.lab import Device, Lab, Server
 from device_servers.facility.line_load import load_warnings
+from protocols.option import Option
 
 _NO_ADDRESS = "nada"
 """What a Tango database holds as the address of a device that has never run."""
@@ -59,7 +60,7 @@ class _Planner:
 
     def add_device(self, device: Device) -> dict[str, int]:
         """Returns the device's polling as it will be."""
-        known = _unless_missing(lambda: self._database.get_device_info(device.name))
+        known = unless_missing(lambda: self._database.get_device_info(device.name))
         if known and (known.ds_full_name.lower(), known.class_name.lower()) != (
             device.server.lower(),
             device.class_name.lower(),
@@ -88,24 +89,19 @@ class _Planner:
 
     def mend_export(self, server: str) -> None:
         """A server cannot start while its admin device is exported without an address."""
-        found = _unless_missing(lambda: self._database.get_device_info(f"dserver/{server}"))
+        found = unless_missing(lambda: self._database.get_device_info(f"dserver/{server}"))
         if found and found.exported and found.ior == _NO_ADDRESS:
             text = "mark it as stopped, so that it can start"
             self._change(server, text, self._database.unexport_server, server)
 
     def add_server(self, server: Server) -> None:
-        # By the command: `get_server_info` fails on the blanks that stand for "unset".
-        _, host, mode, level = map(
-            str.strip, self._database.command_inout("DbGetServerInfo", server.name)
-        )
-        old = (host, int(level or 0) if mode == "1" else 0)
+        old = starter_settings(self._database, server.name)
         new = (server.host or old[0], old[1] if server.level is None else server.level)
-        admin_device = f"dserver/{server.name}"
-        if server.host and not self._is_running(server.name):
-            found = _unless_missing(lambda: self._database.get_device_info(admin_device))
-            if not found or _short(found.host) != _short(server.host):
-                text = f"list it on {server.host}"
-                self._change(server.name, text, self._list_on_host, server.name, server.host)
+        host = server.host
+        if host and not (
+            self._is_running(server.name) or is_listed_on(self._database, server.name, host)
+        ):
+            self._change(server.name, f"list it on {host}", self._list_on_host, server.name, host)
         if (new[0].lower(), new[1]) != (old[0].lower(), old[1]):
             info = tango.DbServerInfo()
             info.name, info.host, info.level, info.mode = server.name, *new, int(new[1] > 0)
@@ -115,7 +111,7 @@ class _Planner:
     def _alias(self, device: Device) -> None:
         if not device.alias:
             return
-        owner = _unless_missing(lambda: self._database.get_device_from_alias(device.alias))
+        owner = unless_missing(lambda: self._database.get_device_from_alias(device.alias))
         if not owner:
             put = self._database.put_device_alias
             self._change(device.name, f"alias: {device.alias}", put, device.name, device.alias)
@@ -125,7 +121,7 @@ class _Planner:
     def _properties(self, device: Device, live: Any) -> None:
         stored = self._database.get_device_property(device.name, list(device.properties))
         for name, lines in device.properties.items():
-            if (old := list(stored[name])) != lines:
+            if (old := Option.as_lines(list(stored[name]))) != lines:
                 text = f"{name}: {'; '.join(old) or 'unset'} -> {'; '.join(lines)}"
                 put = self._database.put_device_property
                 self._change(device.name, text, put, device.name, {name: lines})
@@ -133,7 +129,7 @@ class _Planner:
                     self.plan.follow_ups.append(f"Run Init on {device.name}, or restart it.")
 
     def _polling(self, device: Device, live: Any) -> dict[str, int]:
-        periods, applied = self._stored_polling(device.name)
+        periods, applied = stored_polling(self._database, device.name)
         pending_defaults = {
             name.lower(): each.poll_ms
             for name, each in device.catalog.attributes.items()
@@ -176,17 +172,8 @@ class _Planner:
             lines = {name: {key: [value] for key, value in new.items()}}
             self._change(device.name, f"{name}: {text}", put, device.name, lines)
 
-    def _stored_polling(self, device: str) -> tuple[dict[str, int], list[str]]:
-        stored = self._database.get_device_property(device, [POLLED, DEFAULTS_APPLIED])
-        flat = list(stored[POLLED])
-        try:
-            periods = {n.lower(): int(ms) for n, ms in zip(flat[::2], flat[1::2], strict=True)}
-        except ValueError:
-            raise FacilityError(f"{device}: its property {POLLED} is malformed.") from None
-        return periods, list(stored[DEFAULTS_APPLIED])
-
     def _store_polling(self, device: str, attribute: str, period: int) -> None:
-        periods, applied = self._stored_polling(device)
+        periods, applied = stored_polling(self._database, device)
         periods[attribute.lower()] = period
         properties = {DEFAULTS_APPLIED: list(dict.fromkeys([*applied, attribute]))}
         if flat := [text for name, ms in periods.items() if ms for text in (name, str(ms))]:
@@ -214,15 +201,27 @@ class _Planner:
         self.plan.changes.append(Change(subject, text, partial(call, *arguments)))
 
 
-def _unless_missing(lookup: Callable[[], Any]) -> Any:
+def stored_polling(database: tango.Database, device: str) -> tuple[dict[str, int], list[str]]:
+    """The periods by attribute in lower case, and the attributes whose default is spent."""
+    stored = database.get_device_property(device, [POLLED, DEFAULTS_APPLIED])
+    flat = list(stored[POLLED])
     try:
-        return lookup()
-    except (tango.ConnectionFailed, tango.CommunicationFailed):
-        raise
-    except tango.DevFailed as error:
-        if not error.args[0].reason.startswith("DB_"):
-            raise
-        return None
+        periods = {n.lower(): int(ms) for n, ms in zip(flat[::2], flat[1::2], strict=True)}
+    except ValueError:
+        raise FacilityError(f"{device}: its property {POLLED} is malformed.") from None
+    return periods, list(stored[DEFAULTS_APPLIED])
+
+
+def starter_settings(database: tango.Database, server: str) -> tuple[str, int]:
+    """The host and the level."""
+    # By the command: `get_server_info` fails on the blanks that stand for "unset".
+    _, host, mode, level = map(str.strip, database.command_inout("DbGetServerInfo", server))
+    return host, int(level or 0) if mode == "1" else 0
+
+
+def is_listed_on(database: tango.Database, server: str, host: str) -> bool:
+    found = unless_missing(lambda: database.get_device_info(f"dserver/{server}"))
+    return bool(found) and _short(found.host) == _short(host)
 
 
 def _configure(live: Any, attribute: str, values: dict[str, str]) -> None:
@@ -233,6 +232,8 @@ def _configure(live: Any, attribute: str, values: dict[str, str]) -> None:
 
 
 def _field_of(config: Any, key: str) -> tuple[Any, str]:
+    if key in thresholds.WRITE_LIMITS:
+        return config, key
     if key in thresholds.LIMITS:
         return config.alarms, key
     if key == "event_period":

@@ -1,4 +1,4 @@
-"""The alarm limits and event thresholds that a file may give an attribute."""
+"""The limits and event thresholds that a file may give an attribute."""
 
 import itertools
 import math
@@ -6,11 +6,13 @@ from collections.abc import Mapping
 
 from device_servers.core.declarations import Exposed
 from device_servers.facility.errors import FacilityError
+from protocols.option import comma_advice
 
 LIMITS = ("min_alarm", "min_warning", "max_warning", "max_alarm")
+WRITE_LIMITS = ("min_value", "max_value")
 CHANGES = ("abs_change", "rel_change", "archive_abs_change", "archive_rel_change")
 PERIODS = ("event_period", "archive_period")
-KEYS = (*LIMITS, *CHANGES, *PERIODS)
+KEYS = (*LIMITS, *WRITE_LIMITS, *CHANGES, *PERIODS)
 
 
 def as_text(exposed: Exposed, key: str, value: object) -> str:
@@ -23,18 +25,24 @@ def as_text(exposed: Exposed, key: str, value: object) -> str:
         number = float(str(value))
     except ValueError:
         number = math.nan
-    is_valid = math.isfinite(number) and (key in LIMITS or number > 0)
+    is_limit = key in (*LIMITS, *WRITE_LIMITS)
+    is_valid = math.isfinite(number) and (is_limit or number > 0)
     if not is_valid or (is_whole and not (number.is_integer() and abs(number) < 2**31)):
         allowed = "a whole number" if is_whole else "a number"
-        raise FacilityError(f"{value!a} is not {allowed}{'' if key in LIMITS else ' above 0'}.")
+        raise FacilityError(
+            f"{value!a} is not {allowed}{'' if is_limit else ' above 0'}." + comma_advice(value)
+        )
     return str(int(number)) if is_whole else f"{number:.15g}"
 
 
 def check_order(values: Mapping[str, str]) -> None:
-    limits = [(key, float(values[key])) for key in LIMITS if same(values.get(key), values.get(key))]
-    for (low_key, low), (high_key, high) in itertools.pairwise(limits):
-        if low > high or (low == high and low_key[:3] != high_key[:3]):
-            raise FacilityError(f"{low_key} ({low:g}) must be below {high_key} ({high:g}).")
+    for keys in (LIMITS, WRITE_LIMITS):
+        limits = [
+            (key, float(values[key])) for key in keys if same(values.get(key), values.get(key))
+        ]
+        for (low_key, low), (high_key, high) in itertools.pairwise(limits):
+            if low > high or (low == high and low_key[:3] != high_key[:3]):
+                raise FacilityError(f"{low_key} ({low:g}) must be below {high_key} ({high:g}).")
 
 
 def same(one: str | None, other: str | None) -> bool:

@@ -6,9 +6,9 @@ from typing import Any
 
 import tango
 
+from device_servers.facility import inventory
 from device_servers.facility.display import display_format
 from device_servers.facility.errors import FacilityError
-from device_servers.registry import INSTRUMENTS
 
 
 @dataclass(frozen=True)
@@ -98,6 +98,4 @@ def read_metadata(device: str) -> Metadata:
 
 def our_devices() -> list[str]:
     """Every device of our classes in the database, running or not."""
-    database = tango.Database()
-    found = (database.get_device_name("*", name).value_string for name in INSTRUMENTS)
-    return sorted((device for devices in found for device in devices), key=str.lower)
+    return list(inventory.our_devices(tango.Database()))

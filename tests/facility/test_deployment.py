@@ -15,6 +15,7 @@ from tests.facility.site import DEBIAN_PYTHON, EXECUTABLES, HOST_NAME, StartersS
 from tests.profiles import profile_of
 from tests.support import fresh, wait_for_state, wait_until
 from tests.support.commands import cli
+from tests.support.inventory import check_export_and_remove, check_status
 from tests.support.registration import check_register_through_a_server_life
 from tests.support.subject import Subject, start_all
 
@@ -124,6 +125,14 @@ def test_register_before_and_while_the_server_runs(lab, site, tmp_path):
 
     host = lab.host(profile_of("ThermoMeterCT").simulator())
     check_register_through_a_server_life(tmp_path / "lab.toml", "life", host, start)
+
+
+def test_export_and_remove(lab, tmp_path):
+    check_export_and_remove(lab, tmp_path / "lab.toml")
+
+
+def test_status_with_dead_and_hung_servers(lab):
+    check_status(lab)
 
 
 def test_bare_database_calls_give_default_polling_once_and_a_thread_each(lab, site):

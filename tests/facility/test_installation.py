@@ -13,6 +13,7 @@ from tests.facility.site import answers
 from tests.profiles import profile_of
 from tests.support import wait_for_state, wait_until
 from tests.support.commands import background
+from tests.support.examples import write_outside_package
 
 ROOT = Path(__file__).parents[2]
 
@@ -34,6 +35,9 @@ def test_the_demo_and_six_executables_work(lab, site, tmp_path, monkeypatch, sou
         host = demo.stdout.readline().strip().removeprefix("TANGO_HOST=")
         assert tango.DeviceProxy(f"tango://{host}/demo/pump/1").Pressure > 0
 
+    unit = subprocess.check_output([programs / "serial-tango", "example", "serial-tango@.service"])
+    assert unit == (ROOT / "deploy" / "serial-tango@.service").read_bytes()
+
     without_gui = subprocess.run(
         [programs / "serial-tango", "panel"], capture_output=True, text=True
     )
@@ -49,3 +53,10 @@ def test_the_demo_and_six_executables_work(lab, site, tmp_path, monkeypatch, sou
         wait_until(lambda: answers(name), 30)  # noqa: B023
         wait_for_state(tango.DeviceProxy(name), "ON")
         assert site.stop(server) == os.EX_OK
+
+    plug_in = write_outside_package(tmp_path / "hot-plate")
+    subprocess.run([programs / "pip", "install", "-q", plug_in], check=True)
+    command = [programs / "serial-tango"]
+    with background("simulate", "HotPlate", "--tcp", 0, command=command) as simulator:
+        target = f"HotPlate@{simulator.stdout.readline().strip()}"
+        assert b"21.5 degC" in subprocess.check_output([*command, "get", target])

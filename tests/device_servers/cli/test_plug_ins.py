@@ -1,6 +1,7 @@
 """Instruments from other packages, installed by pip into a folder of their own."""
 
 import os
+import re
 import subprocess
 import sys
 import tomllib
@@ -111,6 +112,12 @@ def test_it_is_served_beside_plug_ins_that_fail(run, port, sandbox, start, tmp_p
     wait_for_state(sandbox.proxy("plug/plate/1"), "ON")
     for cause in ("No module named 'no_such_library'", "SystemExit", "class's name, HotPlate"):
         assert cause in sandbox.output(server)
+    rows = run("status", "plug/*", status=1).lower()
+    assert re.search(r"plug/plate/1 +on +21.5 degc", rows)
+    assert re.search(r"plug/broken/1 +unknown", rows)
+    exported = run("export", "plug/*", status=1)
+    assert "polling = {Temperature = 300}" in exported
+    assert '# Not exported: property Port = "/dev/null/none"' in exported
 
 
 @pytest.mark.parametrize("mode", ["file", "nodb"])
