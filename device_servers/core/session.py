@@ -68,11 +68,11 @@ class Session(Listener):
         """A late poll is an error to Tango, so one that gets no turn repeats the last sample."""
         began_at, publisher = time.monotonic(), self._publisher
         names = [each.attr_name for each in attributes]
+        self._follow_demand(attributes)
         period = self._device.get_attribute_poll_period(names[0]) / 1000
         wait = _LONGEST_POLL_SECONDS if self._gate.is_exported else 0.0
         if all(name in publisher.samples for name in names):
             wait = min(wait, 0.8 * period)
-        self._follow_demand(attributes)
         with self._gate.left():
             was_served = self.live.refresh([each.parameter for each in attributes], wait)
         is_in_outage = not self.live.driver.link.is_up  # Status has a better reason to give then.
@@ -141,6 +141,8 @@ class Session(Listener):
             elif name in limited or self._publisher.has_subscriber(name):
                 self._demand[exposed] = None
             if self._demand.get(exposed, 0.0) != before:
+                if before == 0.0:  # Nobody has kept it up to date, so no poll may repeat it.
+                    self._publisher.samples.pop(name, None)
                 views = self._catalog.by_parameter[exposed.parameter]
                 if periods := {self._demand[each] for each in views if each in self._demand}:
                     self.live.watch(exposed.parameter, None if None in periods else math.inf)

@@ -174,7 +174,7 @@ class Live(Generic[D]):
             return self.perform(declared, lambda: bound(*arguments))  # type: ignore[no-any-return]
 
         def begin() -> Work:
-            self._work = Work(declared.name, bound.steps(self.driver, *arguments))
+            self._work = Work(declared, bound.steps(self.driver, *arguments))
             return self._work
 
         ends_at = time.monotonic() + CALL_SECONDS
@@ -286,6 +286,7 @@ class Live(Generic[D]):
                 try:
                     yield changed
                 finally:
+                    call.has_had_line = True  # What it reads back must not give way.
                     self._settle(changed)
         finally:
             self._journal.tell()
@@ -397,8 +398,10 @@ class Live(Generic[D]):
 
     def _advance_work(self) -> None:
         if work := self._work:
-            with self._turn(Call(self._background_seconds, Priority.ACTION)):
+            with self._turn(Call(self._background_seconds, Priority.ACTION)) as changed:
                 work.advance()
+                if work.has_ended:
+                    changed |= self._sampler.changed_with(work.changes)
             self._worked_at = self._clock.monotonic()
             if work.has_ended:
                 work.told.set()

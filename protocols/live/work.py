@@ -2,14 +2,14 @@
 
 import threading
 
-from protocols.command import Steps
+from protocols.command import Command, Steps
 from protocols.health import Condition, Health
 
 
 class Work:
-    def __init__(self, name: str, steps: Steps) -> None:
+    def __init__(self, declared: Command, steps: Steps) -> None:
         """Runs up to the first step, so that a refusal reaches the caller."""
-        self.name = name
+        self.name, self.changes = declared.name, declared.changes
         self.error: Exception | None = None
         self.has_ended = False
         self.told = threading.Event()

@@ -124,3 +124,18 @@ def test_status_says_while_polling_cannot_keep_up(lab):
     zoom.ZoomTime = 3
     zoom.poll_attribute("Temperature", 500)
     wait_until(lambda: zoom.status() == "Ready.", 20)
+
+
+def test_polling_that_starts_in_an_outage_repeats_no_value_from_before(lab):
+    subject = Subject.started(lab, "FeturaZoom")
+    zoom = subject.device
+    fresh(zoom, "MoveCount")
+    subject.host.begin(Outage.SILENCE)
+    wait_for_state(zoom, "UNKNOWN")
+    timeouts = zoom.Timeouts
+    wait_until(lambda: zoom.Timeouts > timeouts)
+    exchanges = zoom.Exchanges
+    wait_until(lambda: zoom.Exchanges > exchanges)  # It is busy with an attempt to connect.
+    zoom.poll_attribute("MoveCount", 20)
+    wait_until(lambda: "Delta between" in "".join(s for s in zoom.polling_status() if "Move" in s))
+    assert all(each.has_failed for each in zoom.attribute_history("MoveCount", 10))

@@ -75,7 +75,7 @@ class Rig(Motor):
         taken, self.unasked = self.unasked, []
         return taken
 
-    @command(Argument(int, "count"))
+    @command(Argument(int, "count"), changes=(gain,))
     @in_steps
     def store(self, count):
         """Store that many settings."""

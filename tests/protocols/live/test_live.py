@@ -171,6 +171,14 @@ class TestLongWork:
         top.live.write(Rig.gain, 5)
         assert top.live.health.text == "Ready."
 
+    def test_what_it_has_changed_is_read_back_at_its_end(self, top):
+        watching(top, Rig.gain)
+        top.live.call(Rig.store, 3)
+        top.rig.values["gain"] = 8
+        top.run()
+        heard = top.take()
+        assert heard.index(("gain", 8)) < heard.index(("health", "ON"))
+
     def test_a_failure_is_an_alarm(self, top):
         top.live.call(Rig.store, 9)
         top.run()
