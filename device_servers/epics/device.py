@@ -1,5 +1,6 @@
 """Joins one device's records to its live instrument."""
 
+import functools
 import json
 import logging
 import threading
@@ -9,7 +10,7 @@ from typing import Any
 
 from device_servers.epics import alarms
 from device_servers.epics.command import CommandRecords
-from device_servers.epics.plan import DevicePlan, Names
+from device_servers.epics.plan import LONGEST_NAME, DevicePlan, Names
 from device_servers.epics.records import NO_ALARM, Alarm
 from device_servers.epics.shapes import shape_of, text
 from device_servers.epics.state import StateFile
@@ -17,7 +18,8 @@ from device_servers.epics.table import Table
 from device_servers.epics.value import ValueRecords
 from protocols.codec import FLAG, INTEGER, Choice
 from protocols.command import command_of, commands_of
-from protocols.errors import BusyError, InstrumentError, LinkError
+from protocols.driver import StillLoadingError
+from protocols.errors import BusyError, InstrumentError, InvalidValueError, LineBusyError, LinkError
 from protocols.health import Condition, Health
 from protocols.live import Listener, Live, Sample
 from protocols.parameter import Kind, Parameter
@@ -53,6 +55,12 @@ class Device(Listener):
         self._describe = table.input(
             "Describe", text(len(self._description) + 1), "The kind of each value, as JSON"
         )
+        self._refresh = table.output(
+            "Refresh",
+            text(LONGEST_NAME + 1),
+            "Put a value's name to have it read now",
+            lambda name: functools.partial(self._read_now, name),
+        )
         self._values = {
             parameter: ValueRecords(table, live, self._put, parameter, value)
             for parameter, value in plan.values.items()
@@ -66,6 +74,7 @@ class Device(Listener):
     def start(self) -> None:
         self._describe.show(self._description)
         self._write_error.show("")
+        self._refresh.show("")
         self._show_health()
         for value in self._values.values():
             value.start()
@@ -133,6 +142,17 @@ class Device(Listener):
             self._write_error.show(f"{name}: {alarms.reason_of(error)}: {error}")
             return alarms.of_write(error)
         self._write_error.show("")
+        return NO_ALARM
+
+    def _read_now(self, name: str | None) -> Alarm:
+        """It is no write, so it leaves WriteError alone."""
+        named = [each for each, value in self._plan.values.items() if value.name == name]
+        if not named:
+            return alarms.of_write(InvalidValueError())
+        (sample,) = self._live.read(*named)
+        # Any other error shows in the value's own record.
+        if isinstance(sample.error, LineBusyError | StillLoadingError):
+            return alarms.of_write(sample.error)
         return NO_ALARM
 
     def _follow_ranges(self) -> None:
