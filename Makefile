@@ -55,7 +55,7 @@ screenshots: .venv/installed-facility
 # Moves every pin to the newest release that fits.
 pins:
 	$(PYTHON) -m venv --clear .venv-pins
-	.venv-pins/bin/python -m pip install --quiet '.[epics,gui,test,test-epics,test-facility]'
+	.venv-pins/bin/python -m pip install --quiet '.[bluesky,epics,gui,test,test-epics,test-facility]'
 	.venv-pins/bin/python -m pip freeze --exclude serial-tango > constraints.txt
 	rm -r .venv-pins
 
@@ -67,8 +67,8 @@ pins:
 .venv/installed-gui: EXTRAS = gui
 .venv/installed-epics: EXTRAS = epics
 .venv/installed-test: EXTRAS = test
-.venv/installed-test-epics: EXTRAS = epics,test,test-epics
-.venv/installed-facility: EXTRAS = gui,test,test-facility
+.venv/installed-test-epics: EXTRAS = bluesky,epics,test,test-epics
+.venv/installed-facility: EXTRAS = bluesky,gui,test,test-facility
 .venv/installed-%: .venv/installed
 	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'
 	@touch $@

@@ -160,6 +160,7 @@ def test_sardana_records_each_point_at_its_final_position(subjects, run_macro, s
     }.items():
         tango.DeviceProxy(alias).TangoAttribute = attribute
     # The controller waits for the very value asked for, and the drive ends on a whole step.
+    tango.DeviceProxy("zoom").TangoAttributeEncoderThreshold = 1
     tango.DeviceProxy("capacitor").TangoAttributeEncoderThreshold = 0.3
     for line in (
         "defmeas group timer temperature",
@@ -169,7 +170,7 @@ def test_sardana_records_each_point_at_its_final_position(subjects, run_macro, s
         run_macro(line)
 
     for motor, points, tolerance in (
-        ("zoom", [100, 400, 700, 1000], 0),
+        ("zoom", [100, 400 / 3, 500 / 3, 200], 0.9),
         ("capacitor", [200, 300, 400, 500], 0.3),
     ):
         run_macro(f"senv ScanFile {motor}.dat")
