@@ -13,7 +13,7 @@ from device_servers.facility.errors import FacilityError, known_name
 from device_servers.facility.lab import FORMAT, Device, Lab, Server
 from device_servers.registry import INSTRUMENTS, SERVER_FOR_ALL
 from protocols.errors import ConfigurationError
-from protocols.line.conflicts import find_conflict
+from protocols.line.conflicts import find_conflict, is_sound_bus
 from protocols.line.url import is_remote
 from protocols.option import Option, whole_number
 
@@ -190,9 +190,12 @@ class _Reader:
                     f"{_MOST_ON_A_PORT}. Correct their Port."
                 )
                 continue
+            units = [settings for _, settings in sharing]
+            if is_sound_bus(units) and len({device.server for device, _ in sharing}) == 1:
+                continue
             for device, settings in sharing:
                 elsewhere = next((d for d, _ in sharing if d.server != device.server), None)
-                conflict = find_conflict(settings, [each for _, each in sharing])
+                conflict = find_conflict(settings, units)
                 if elsewhere:
                     conflict = (
                         f"{elsewhere.name} uses it from another server; a port has one owner."

@@ -76,7 +76,7 @@ class Settings:
             f"{name} is {saved[name.lower()]} in the file and {value} on the device"
             for name, value in now.items()
             if not _same(value, _number(str(saved[name.lower()]), None))
-            and str(value).lower() != str(saved[name.lower()]).strip().lower()
+            and str(value).lower().split() != str(saved[name.lower()]).lower().split()
         ]
         return f"The file seems to be from another model: {'; '.join(found)}." if found else ""
 

@@ -44,7 +44,7 @@ def read(path: Path) -> dict[str, Any]:
     if len(data) > SIZE_LIMIT:
         raise FacilityError(f"{path} is larger than the limit of 1 MiB. Split it.")
     try:
-        text = re.sub(r"\r+\n|\r", "\n", decode(data)).rstrip("\x1a")
+        text = re.sub(r"(?<!\r)\r++\n|\r", "\n", decode(data)).rstrip("\x1a")
         _refuse_long_keys(path, text)
         content = tomllib.loads(text)
     except UnicodeError:
@@ -116,6 +116,8 @@ def _refuse_other_formats(path: Path, text: str) -> None:
 def _hint(text: str, error: ValueError) -> str:
     place = re.search(r"line (\d+)", str(error))
     line = text.split("\n")[int(place[1]) - 1] if place else ""
+    if _UNDECODED.search(line.partition("#")[0]):
+        return " That line has a character that is not UTF-8. Save the file as UTF-8."
     if odd := _LOOK_ALIKES.search(line):
         return f" That line has a typographic character, {odd[0]!a}: type it anew as plain text."
     if re.match(r"\s*\[[^\"']*/", line):

@@ -102,6 +102,15 @@ def check_export_and_remove(lab, file):
     assert cli("register", file) == "Nothing to do.\n"
     assert tuning_of(lab.start()[0]) == tuned
 
+    # In SQL, an underscore stands for any character.
+    gone, twin = f"{domain}/a_b/1", f"{domain}/axb/1"
+    for each in (gone, twin):
+        lab.sandbox.register(f"FeturaZoom/{domain}", each, "FeturaZoom", {"Port": f"/dev/{each}"})
+    before = printed("export", twin)
+    assert twin not in printed("remove", gone, "--write")[0]
+    assert printed("export", twin) == before
+    assert "has no device left" in printed("remove", twin, "--write")[1]
+
 
 def check_status(lab):
     sandbox = lab.sandbox

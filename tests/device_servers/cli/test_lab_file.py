@@ -128,6 +128,7 @@ def test_every_mistake_at_once(check):
         (EXAMPLE.replace("Address = 5", "ReadOnly = True"), "in lower case"),
         ("properties.Port = /dev/ttyUSB0", "Text needs quotes"),
         ('# Jive\nFeturaZoom/lab/DEVICE/FeturaZoom: "a/b/c"\na/b/c->Port: COM3', "Jive exports"),
+        ('alias = "\u8868"\n'.encode("cp932"), "not UTF-8"),
         ('{"servers": {}}', "json2tango"),
         ("a." * 100_000 + "a = 1", "16 dotted parts"),
         ("[" + '"=".' * 50_000 + "a]", "16 dotted parts"),

@@ -101,7 +101,7 @@ def test_settings_that_have_lost_their_heading_are_refused(subjects, class_name,
 def test_another_model_is_warned_of_and_another_unit_is_not(subjects, file):
     camera = subjects["HitachiKPF"].device
     head = 'format = 1\nclass = "HitachiKPF"\n[identity]\nSerialNumber = "1"\n'
-    file.write_text(f'{head}ModelName = "{camera.ModelName}"')
+    file.write_text(f'{head}ModelName = "{camera.ModelName}"\nVendorName = "hitachi\\u00a0Kokusai"')
     assert cli("settings", "diff", camera.name(), file) == "No differences.\n"
     file.write_text(f'{head}ModelName = "KP-F500SCL"')
     for command in ("diff", "restore"):
