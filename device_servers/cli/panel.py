@@ -27,7 +27,8 @@ def panel(
 
 def require_gui() -> None:
     if not (find_spec("taurus") and find_spec("taurus_pyqtgraph")):
-        raise FacilityError("The panels need the gui extra: in the checkout, pip install '.[gui]'")
+        install = f'{sys.executable} -m pip install "serial-tango[gui]"'
+        raise FacilityError(f"The panels need the gui extra. Install it with: {install}")
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         raise FacilityError("The panels need a screen, and DISPLAY is not set.")

@@ -30,8 +30,11 @@ class Job(Qt.QObject):  # type: ignore[misc]
             try:
                 result = call()
             except Exception as error:
-                self.failed.emit(
-                    describe(error) if isinstance(error, tango.DevFailed) else str(error)
-                )
+                self.failed.emit(cause_of(error))
             else:
                 self.done.emit(result)
+
+
+def cause_of(error: object) -> str:
+    """An error's text on one line."""
+    return " ".join((describe(error) if isinstance(error, tango.DevFailed) else str(error)).split())

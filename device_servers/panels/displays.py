@@ -1,161 +1,145 @@
-"""Widgets that show a value, and make it plain when there is none."""
+"""Widgets that show a value, and say why when there is none."""
 
-from typing import Any
+import html
+import re
+from typing import Any, NamedTuple
 
-import tango
-from taurus.core import TaurusEventType
 from taurus.external.qt import Qt
-from taurus.qt.qtgui.base import TaurusBaseWidget
 
-from device_servers.core.failures import describe
+from device_servers.panels.feeds import NO_SERVER, Feed, Update
 from device_servers.panels.metadata import Item
-from device_servers.panels.models import attach
-from protocols.errors import NotConnectedError, NotSupportedError
+from device_servers.panels.texts import shown_text
+from protocols import errors
 
-_PLAIN, _GREY, _RED = ("black", "white"), ("#444", "#ddd"), ("white", "#c62828")
-_AMBER, _BLUE, _GREEN = ("black", "#ffb74d"), ("black", "#90caf9"), ("black", "#81c784")
-_BY_QUALITY = {"ATTR_ALARM": _AMBER, "ATTR_WARNING": _AMBER, "ATTR_CHANGING": _BLUE}
-_BY_STATE = {"ON": _GREEN, "OFF": _PLAIN, "MOVING": _BLUE, "RUNNING": _BLUE, "ALARM": _AMBER}
-_UNITS = {"degC": "\N{DEGREE SIGN}C", "count": ""}
-_LONGEST_SEQUENCE = 12
-_CUT_OFF_REASONS = ("API_", NotConnectedError.reason)
-"""Tango's own errors and a lost link. Asking again after any other would load the line."""
-NO_SERVER = "The device server does not answer. Check that it runs."
+Colours = tuple[str, str]
+"""Of the text and of its background."""
+PLAIN, GREY, RED = ("black", "white"), ("#444", "#ddd"), ("white", "#c62828")
+AMBER, BLUE, GREEN = ("black", "#ffb74d"), ("black", "#90caf9"), ("black", "#81c784")
+_PALE_RED = ("#b71c1c", "#ffdcdc")
+_BY_QUALITY = {"ALARM": AMBER, "WARNING": AMBER, "CHANGING": BLUE}
+_BY_STATE = {"ON": GREEN, "OFF": PLAIN, "MOVING": BLUE, "RUNNING": BLUE, "ALARM": AMBER}
+_BY_REASON = {
+    errors.NotSupportedError.reason: ("not on this model", GREY),
+    errors.NotAllowedError.reason: ("not allowed", GREY),
+    errors.LineBusyError.reason: ("line busy", GREY),
+    errors.NotConnectedError.reason: ("no link", _PALE_RED),
+    errors.NoReplyError.reason: ("no reply", _PALE_RED),
+    errors.ConfigurationError.reason: ("bad configuration", _PALE_RED),
+    NO_SERVER: ("no server", _PALE_RED),
+}
 
 
-class Display(Qt.QLabel, TaurusBaseWidget):  # type: ignore[misc]
-    """A Taurus widget that goes by events alone.
+class Look(NamedTuple):
+    text: str
+    colours: Colours
+    why: str = ""
 
-    TaurusLabel reads from the GUI's thread when it has no value, which freezes the window for
-    as long as a server hangs.
-    """
 
-    def __init__(self, model: str) -> None:
-        Qt.QLabel.__init__(self)
-        TaurusBaseWidget.__init__(self, type(self).__name__)
-        self.setTextFormat(Qt.Qt.PlainText)
-        self.setShowText(False)
-        self.setAutoTooltip(False)
-        self.is_cut_off = False
-        """The value was lost with the link or the server, and its return can be missed."""
-        self._paint("...", _GREY)
-        attach(self, model)
+WAITING = Look("...", GREY)
 
-    def handleEvent(self, source: Any, kind: Any, value: Any) -> None:
-        if kind == TaurusEventType.Error:
-            self.fail(value)
-        elif kind != TaurusEventType.Config and value is not None:
-            self.is_cut_off = False
-            self.show_value(value)
 
-    def fail(self, error: Any) -> None:
-        reason = _reason_of(error)
-        self.is_cut_off = reason is None or reason.startswith(_CUT_OFF_REASONS)
-        self.show_error(error)
+def look_of_value(item: Item, update: Update) -> Look:
+    if update.reason == errors.BusyError.reason:
+        return Look(re.split(r"[.,](?: |$)", update.error)[0], GREY, update.error)
+    if update.reason:
+        return Look(*_BY_REASON.get(update.reason, ("read failed", _PALE_RED)), update.error)
+    if update.value is None:
+        return Look("no measurement", GREY)
+    return Look(shown_text(item, update.value), _BY_QUALITY.get(update.quality, PLAIN))
 
-    def show_value(self, value: Any) -> None:
+
+def look_of_state(update: Update) -> Look:
+    if update.value is None:
+        return Look("NO SERVER", RED, update.error)
+    return Look(update.value, _BY_STATE.get(update.value, RED))
+
+
+def look_of_status(update: Update) -> Look:
+    if update.value is None:
+        text = "The device server does not answer. Check that it runs."
+        return Look(text, _PALE_RED, update.error)
+    return Look(update.value, PLAIN)
+
+
+def tooltip(text: str) -> str:
+    """Qt wraps only rich text, and would take some plain text for it."""
+    return text and f"<p>{html.escape(text)}</p>"
+
+
+class Display(Qt.QLabel):  # type: ignore[misc]
+    """TaurusLabel is no use here: it reads from the GUI's thread when it has no value."""
+
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(textFormat=Qt.Qt.PlainText)
+        self.setTextInteractionFlags(Qt.Qt.TextSelectableByMouse)
+        self.look = Look("", PLAIN)
+        self._paint(WAITING)
+        feed.follow(self._show)
+
+    def look_of(self, update: Update) -> Look:
         raise NotImplementedError
 
-    def show_error(self, error: Any) -> None:
-        raise NotImplementedError
+    def _show(self, update: Update) -> None:
+        self._paint(self.look_of(update))
 
-    def _paint(self, text: str, colours: tuple[str, str]) -> None:
-        self.setText(text)
-        style = "QLabel {{ color: {}; background: {}; border-radius: 4px; padding: 3px 8px }}"
-        self.setStyleSheet(style.format(*colours))
+    def _paint(self, look: Look) -> None:
+        if look.colours != self.look.colours or not self.styleSheet():
+            style = "QLabel {{ color: {}; background: {}; border-radius: 4px; padding: 3px 6px }}"
+            self.setStyleSheet(style.format(*look.colours))
+        self.look = look
+        self.setToolTip(tooltip(look.why))
+        self._write()
+
+    def _write(self) -> None:
+        self.setText(self.look.text)
 
 
 class Reading(Display):
-    def __init__(self, item: Item) -> None:
+    def __init__(self, item: Item, feed: Feed) -> None:
         self._item = item
-        super().__init__(item.model)
+        super().__init__(feed)
+        self.setObjectName(item.name)
         self.setAlignment(Qt.Qt.AlignRight | Qt.Qt.AlignVCenter)
-        self.setWordWrap(item.info.data_type == tango.DevString or not item.is_scalar)
-        self.setTextInteractionFlags(Qt.Qt.TextSelectableByMouse)
+        self.setWordWrap(item.is_prose or not item.is_scalar)
+        self.setMinimumWidth(130)
+        policy = self.sizePolicy()
+        policy.setHorizontalPolicy(Qt.QSizePolicy.Ignored)  # A long text must not shift the page.
+        self.setSizePolicy(policy)
 
-    def show_value(self, value: Any) -> None:
-        self.setToolTip(self._item.info.description)
-        if value.quality.name == "ATTR_INVALID":
-            self._paint("no measurement", _GREY)
-        else:
-            self._paint(
-                formatted(self._item, value.rvalue), _BY_QUALITY.get(value.quality.name, _PLAIN)
-            )
+    def look_of(self, update: Update) -> Look:
+        look = look_of_value(self._item, update)
+        return look._replace(why=look.why or f"{look.text}: {self._item.info.description}")
 
-    def show_error(self, error: Any) -> None:
-        reason = _reason_of(error)
-        self.setToolTip(str(error) if reason is None else describe(error))
-        if reason == NotSupportedError.reason:
-            self._paint("not on this model", _GREY)
-        else:
-            self._paint("no value", _RED)
+    def resizeEvent(self, _: Any) -> None:
+        self._write()
+
+    def _write(self) -> None:
+        text, width = self.look.text, self.contentsRect().width() - 4
+        if not self.wordWrap() and self.isVisible():
+            text = self.fontMetrics().elidedText(text, Qt.Qt.ElideRight, width)
+        self.setText(text)
+
+    def showEvent(self, _: Any) -> None:
+        self._write()
 
 
 class State(Display):
-    reachable = Qt.pyqtSignal(bool)
-    """Whether the server answers."""
-
-    def __init__(self, device: str) -> None:
-        super().__init__(f"{device}/State")
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed)
         self.setAlignment(Qt.Qt.AlignCenter)
         self.setMinimumWidth(120)
         font = self.font()
         font.setBold(True)
         self.setFont(font)
 
-    def show_value(self, value: Any) -> None:
-        self._paint(value.rvalue.name, _BY_STATE.get(value.rvalue.name, _RED))
-        self.reachable.emit(True)
-
-    def show_error(self, error: Any) -> None:
-        self._paint("NO SERVER", _RED)
-        self.reachable.emit(False)
+    def look_of(self, update: Update) -> Look:
+        return look_of_state(update)
 
 
 class Status(Display):
-    def __init__(self, device: str) -> None:
-        super().__init__(f"{device}/Status")
+    def __init__(self, feed: Feed) -> None:
+        super().__init__(feed)
         self.setWordWrap(True)
 
-    def show_value(self, value: Any) -> None:
-        self._paint(value.rvalue, _PLAIN)
-
-    def show_error(self, error: Any) -> None:
-        self._paint(NO_SERVER, _RED)
-
-
-def _reason_of(error: Any) -> str | None:
-    return str(error.args[0].reason) if isinstance(error, tango.DevFailed) else None
-
-
-def unit_of(item: Item) -> str:
-    return str(_UNITS.get(item.info.unit, item.info.unit))
-
-
-def magnitude(value: Any) -> Any:
-    return getattr(value, "magnitude", value)
-
-
-def formatted(item: Item, value: Any, *, with_unit: bool = True) -> str:
-    values = (
-        [magnitude(value)]
-        if item.is_scalar
-        else list(magnitude(value) if value is not None else ())
-    )
-    if item.info.data_type == tango.DevString:
-        return "\n".join(values[-_LONGEST_SEQUENCE:])
-    if with_unit and len(values) > _LONGEST_SEQUENCE:
-        return f"{len(values)} values"
-    text = ", ".join(_one(item, each) for each in values)
-    return f"{text} {unit_of(item)}".strip() if with_unit and values else text
-
-
-def _one(item: Item, value: Any) -> str:
-    if item.info.enum_labels:
-        return str(value)  # Taurus gives the label.
-    if item.info.data_type == tango.DevBoolean:
-        return "yes" if value else "no"
-    try:
-        return str(item.format % value).strip()
-    except (TypeError, ValueError):  # An operator may have set any format.
-        return str(value)
+    def look_of(self, update: Update) -> Look:
+        return look_of_status(update)

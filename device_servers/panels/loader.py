@@ -41,5 +41,5 @@ class DeviceWidget(Qt.QWidget):  # type: ignore[misc]
 
     def _failed(self, cause: str) -> None:
         self._notice.setStyleSheet("color: #c62828")
-        self._notice.setText(f"Waiting for {self.device_name}: {' '.join(cause.split())}")
+        self._notice.setText(f"Waiting for {self.device_name}: {cause}")
         self._retry.start()

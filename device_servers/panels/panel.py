@@ -1,19 +1,23 @@
 """One instrument's panel."""
 
-from collections.abc import Callable
 from typing import Any
 
 from taurus.external.qt import Qt
 
-from device_servers.panels import controls
-from device_servers.panels.displays import Reading, State, Status
+from device_servers.panels.burst import BurstView
+from device_servers.panels.context import Context
+from device_servers.panels.displays import State, Status
+from device_servers.panels.fields import label, row
+from device_servers.panels.inputs import Input, Stepper
 from device_servers.panels.loader import DeviceWidget
-from device_servers.panels.metadata import Command, Item, Metadata
-from device_servers.panels.plots import Curve, Trend
+from device_servers.panels.metadata import Item, Metadata
+from device_servers.panels.pages import Member, boxes, page
+from device_servers.panels.plots import Curve, Trend, curves_of
+from device_servers.panels.presets import PresetTable
 from device_servers.panels.refresher import Refresher
+from device_servers.panels.sender import Sender
 
-_OPERATING_KINDS = ("READING", "POSITION", "CONTROL")
-_CHANGES_BY_ITSELF = ("READING", "POSITION", "DIAGNOSTIC")
+_CONTROLS_WIDTH = 640
 
 
 class InstrumentPanel(DeviceWidget):
@@ -21,154 +25,118 @@ class InstrumentPanel(DeviceWidget):
 
     def __init__(self, device: str, parent: Any = None) -> None:
         super().__init__(device, parent)
-        self.resize(1040, 680)
+        self.resize(1280, 820)
 
     def build(self, device: Metadata) -> None:
-        self._device = device
-        self.setWindowTitle(f"{device.proxy.dev_name()} - {device.title}")
-        self._sender = controls.Sender()
-        self._refresher = Refresher(self, device.proxy)
-        self._body = Qt.QWidget()
-        self._trend = Trend(device.main) if device.main else None
+        self.setWindowTitle(f"{device.name} - {device.title}")
+        refresher, sender = Refresher(self, device), Sender(device)
+        sender.taken.connect(refresher.read_ranges)
+        self._context = Context(device, refresher, sender)
 
-        state, status = State(device.model), Status(device.model)
-        self._refresher.widgets += [state, status]
-        state.reachable.connect(self._set_reachable)
-        self.layout().addLayout(_row(state, (status, 1)))
-        self.layout().addWidget(self._body, 1)
-        self.layout().addWidget(self._sender)
-
-        body = Qt.QVBoxLayout(self._body)
-        body.setContentsMargins(0, 0, 0, 0)
+        state = refresher.feed("State")
+        name = label(device.name, styleSheet="font-weight: bold")
+        self.layout().addLayout(row(State(state), (Status(refresher.feed("Status")), 1), name))
         if device.main:
-            body.addLayout(self._main_reading(device.main))
-        body.addWidget(self._tabs(), 1)
-
-    def _set_reachable(self, is_reachable: bool) -> None:
-        """Without a server the last values would look current, so they go out of sight."""
-        self._body.setVisible(is_reachable)
-        if self._trend is not None:
-            self._trend.is_reachable = is_reachable
+            self.layout().addLayout(self._main_reading(device.main))
+        self.layout().addWidget(self._tabs(), 1)
+        self.layout().addWidget(sender)
 
     def _main_reading(self, item: Item) -> Any:
-        name, value = Qt.QLabel(item.info.label), self._reading(item)
-        for label, size in ((name, 16), (value, 32)):
-            font = label.font()
+        name, value = label(item.label), self._context.reading(item)
+        for widget, size in ((name, 16), (value, 30)):
+            font = widget.font()
             font.setPointSize(size)
-            label.setFont(font)
-        inputs = controls.writer(item, self._device, self._sender) if item.is_writable else ()
-        if inputs:
-            inputs[0].setFixedWidth(130)
-        return _row(name, (value, 1), *inputs)
+            widget.setFont(font)
+        layout = row(name, (value, 1))
+        if item.is_writable:
+            entry, inputs = Input(item, self._context), Qt.QGridLayout()
+            entry.field.setFixedWidth(130)
+            for column, widget in enumerate((entry.field, entry.button, entry.range)):
+                inputs.addWidget(widget, 0, column)
+            inputs.setColumnMinimumWidth(2, 110)
+            if item.kind == "POSITION":
+                inputs.addWidget(Stepper(item, self._context), 1, 0, 1, 2)
+            layout.addLayout(inputs)
+        return layout
 
     def _tabs(self) -> Any:
-        device = self._device
-        plotted = {
-            name
-            for item in device.items.values()
-            if item.versus
-            for name in (item.name, item.versus)
-        }
-        items = [i for i in device.items.values() if i is not device.main and i.name not in plotted]
-        expert = [item for item in items if item.is_expert]
-        operating = [i for i in items if not i.is_expert and i.kind in _OPERATING_KINDS]
-        settings = [item for item in items if not item.is_expert and item not in operating]
-        commands = {
-            level: [each for each in device.commands if each.is_expert == level]
-            for level in (False, True)
-        }
+        context, device = self._context, self._context.device
+        series = [each for each in device.items.values() if each.is_streamed and each.versus]
+        stream = series[0].group if series else None
+        members = _by_tab(device, stream)
         tabs = Qt.QTabWidget()
-        tabs.addTab(self._operation(operating, commands[False]), "Operation")
-        if settings:
-            tabs.addTab(_Lazy(lambda: self._page(settings, [])), "Settings")
-        tabs.addTab(_Lazy(lambda: self._page(expert, commands[True])), "Expert")
+        tabs.addTab(self._operation(members["Operation"]), "Operation")
+        if stream:
+            controls = page(boxes(members[stream], context))
+            tabs.addTab(_beside([BurstView(series, context)], controls), stream)
+        for name in filter(members.get, ("Settings", "Expert")):
+            tabs.addTab(_Lazy(members[name], context), name)
         return tabs
 
-    def _operation(self, items: list[Item], commands: list[Command]) -> Any:
-        plots = Qt.QVBoxLayout()
-        for plot in filter(None, [self._trend, *map(self._curve, self._device.items.values())]):
-            plots.addWidget(plot)
-        page = Qt.QWidget()
-        layout = Qt.QHBoxLayout(page)
-        layout.addLayout(plots, 1)
-        if items or commands:
-            layout.addWidget(self._page(items, commands), 1)
-        return page
+    def _operation(self, members: list[Member]) -> Any:
+        context, device = self._context, self._context.device
+        plots = [Trend(device.main, context)] if device.main else []
+        plots += [Curve(each, context) for each in curves_of(device)]
+        tables = [
+            PresetTable(i, context) for i in device.items.values() if "presets" in i.described
+        ]
+        controls = boxes(members, context)
+        controls[1:1] = tables
+        return _beside(plots, page(controls) if controls else None)
 
-    def _curve(self, y: Item) -> Curve | None:
-        items = self._device.items
-        if not y.versus or y.kind != "IDENTITY":
-            return None
-        x = items[y.versus]
-        positions = [item for item in items.values() if item.kind == "POSITION"]
-        at_x, at_y = (
-            next((p for p in positions if p.info.unit == a.info.unit), None) for a in (x, y)
-        )
-        return Curve(x, y, (at_x, at_y) if at_x and at_y else None)
 
-    def _page(self, items: list[Item], commands: list[Command]) -> Any:
-        page = Qt.QWidget()
-        layout = Qt.QVBoxLayout(page)
-        for group in dict.fromkeys(item.group for item in items):
-            layout.addWidget(self._group(group, [item for item in items if item.group == group]))
-        if commands:
-            layout.addWidget(self._commands(commands))
-        layout.addStretch()
-        scroller = Qt.QScrollArea(widgetResizable=True, frameShape=Qt.QFrame.NoFrame)
-        scroller.setWidget(page)
-        return scroller
+def _by_tab(device: Metadata, stream: str | None) -> dict[str, list[Member]]:
+    """What has no widget of its own, such as a plot. `stream` is the group that has its own tab."""
+    items, commands = device.items.values(), device.commands.values()
+    plotted = {name for item in items if item.versus for name in (item.name, item.versus)}
+    tabled = {
+        name
+        for item in items
+        if (presets := item.described.get("presets"))
+        for name in (item.name, presets["go"], presets["store"])
+    }
+    members: list[Member] = [i for i in items if i is not device.main and i.name not in plotted]
+    settings = {i.group for i in items if not i.is_operating and not i.is_expert}
+    tabs: dict[str, list[Member]] = {
+        "Operation": [],
+        "Settings": [],
+        "Expert": [],
+        stream or "": [],
+    }
+    for each in (*members, *commands):
+        if each.group == stream:
+            tab = each.group
+        elif each.is_expert or each.name in tabled:
+            tab = "Expert"
+        elif each.is_operating if isinstance(each, Item) else each.group not in settings:
+            tab = "Operation"
+        else:
+            tab = "Settings"
+        tabs[tab].append(each)
+    return tabs
 
-    def _group(self, title: str, items: list[Item]) -> Any:
-        box = Qt.QGroupBox(title)
-        grid = Qt.QGridLayout(box)
-        for column, stretch in enumerate((3, 3, 2, 0)):
-            grid.setColumnStretch(column, stretch)
-        for row, item in enumerate(items):
-            grid.addWidget(Qt.QLabel(item.info.label, toolTip=item.info.description), row, 0)
-            inputs = controls.writer(item, self._device, self._sender) if item.is_writable else ()
-            grid.addWidget(self._reading(item), row, 1, 1, 1 if inputs else 3)
-            for column, widget in enumerate(inputs, 2):
-                grid.addWidget(widget, row, column)
-        return box
 
-    def _commands(self, commands: list[Command]) -> Any:
-        box = Qt.QGroupBox("Commands")
-        rows = [controls.command_widgets(each, self._device, self._sender) for each in commands]
-        plain = [widgets[0] for widgets in rows if len(widgets) == 1]
-        grid = Qt.QGridLayout(box)
-        for column in (0, 1):
-            grid.setColumnStretch(column, 1)
-        for n, button in enumerate(plain):
-            grid.addWidget(button, *divmod(n, 2))
-        for button, entry in (widgets for widgets in rows if len(widgets) == 2):
-            row = grid.rowCount()
-            grid.addWidget(button, row, 0)
-            grid.addWidget(entry, row, 1)
-        return box
-
-    def _reading(self, item: Item) -> Reading:
-        reading = Reading(item)
-        reading.setObjectName(item.name)
-        if not item.is_polled and item.kind in _CHANGES_BY_ITSELF:
-            self._refresher.widgets.append(reading)
-        return reading
+def _beside(plots: list[Any], controls: Any) -> Any:
+    tab, left = Qt.QWidget(), Qt.QVBoxLayout()
+    layout = Qt.QHBoxLayout(tab)
+    for plot in plots:
+        left.addWidget(plot)
+    layout.addLayout(left, 1)
+    if controls is not None:
+        controls.setMinimumWidth(_CONTROLS_WIDTH)
+        layout.addWidget(controls)
+    return tab
 
 
 class _Lazy(Qt.QWidget):  # type: ignore[misc]
     """A tab that is built when first shown, since each of its values costs time on the line."""
 
-    def __init__(self, build: Callable[[], Any]) -> None:
+    def __init__(self, members: list[Member], context: Context) -> None:
         super().__init__()
-        self._build = build
+        self._members, self._context = members, context
 
     def showEvent(self, _: Any) -> None:
         if self.layout() is None:
-            Qt.QVBoxLayout(self).addWidget(self._build())
-
-
-def _row(*cells: Any) -> Any:
-    """Each cell is a widget, or a widget and its stretch."""
-    layout = Qt.QHBoxLayout()
-    for cell in cells:
-        layout.addWidget(*(cell if isinstance(cell, tuple) else (cell,)))
-    return layout
+            layout = Qt.QVBoxLayout(self)
+            layout.setContentsMargins(0, 0, 0, 0)
+            layout.addWidget(page(boxes(self._members, self._context), columns=2))

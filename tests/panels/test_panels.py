@@ -1,266 +1,208 @@
+"""What a panel shows, and that it stays true through trouble."""
+
 import gc
-import os
 import signal
+import socket
+import sys
 import weakref
 
 import numpy as np
 import psutil
 import pytest
-import tango
-from taurus.core import TaurusEventType
 from taurus.external.qt import Qt
 
+from device_servers.cli import panel as panel_command
 from device_servers.facility.demo import SERVER
-from device_servers.panels import InstrumentPanel, Overview
-from device_servers.panels.controls import Sender
-from device_servers.panels.displays import Reading, State, Status
+from device_servers.facility.errors import FacilityError
+from device_servers.panels import InstrumentPanel, metadata
+from device_servers.panels.displays import GREY, PLAIN, Reading, Status
+from device_servers.panels.feeds import NO_SERVER, Update, feed_of
+from device_servers.panels.fields import Choice, Entry
 from device_servers.panels.plots import Curve, Trend
 from device_servers.registry import INSTRUMENTS
-from protocols.simulation import Outage
+from protocols.simulation import Host, Outage
 from tests.support import wait_until
 from tests.support.commands import background
-from tests.support.examples import hot_plate
+from tests.support.examples import examples_of, hot_plate
 from tests.support.subject import every_class
-
-from PyQt5.QtTest import QTest  # isort: skip
-
-TREND_POINTS = 40 if os.environ.get("SCREENSHOTS") else 3
-
-
-@pytest.fixture(scope="module")
-def overview(demo, screen):
-    window = Overview()
-    window.show()
-    yield window
-    for each in (window, *window.panels.values()):
-        each.close()
-
-
-@pytest.fixture
-def open_panel(overview, screen):
-    def open_(class_name, tab="Operation"):
-        device = INSTRUMENTS[class_name].demo_device
-        overview.findChild(Qt.QPushButton, device).click()
-        panel = overview.panels[device]
-        tabs = screen.wait_until(lambda: panel.findChild(Qt.QTabWidget))
-        tabs.setCurrentIndex([tabs.tabText(n) for n in range(tabs.count())].index(tab))
-        return panel
-
-    return open_
-
-
-@pytest.fixture
-def answers(monkeypatch):
-    """What to answer to confirmations, in order. The questions collect in `asked`."""
-
-    class Answers(list):
-        asked = ()
-
-    planned = Answers()
-
-    def ask(parent, title, question, buttons, default):
-        assert default == Qt.QMessageBox.Cancel
-        planned.asked += (question,)
-        return planned.pop(0)
-
-    monkeypatch.setattr(Qt.QMessageBox, "warning", ask)
-    return planned
-
-
-def simulator_of(demo, class_name):
-    return demo.hosts[INSTRUMENTS[class_name].demo_device].simulators[0]
-
-
-def enter(screen, panel, name, text):
-    entry = screen.find(panel, f"{name} input")
-    screen.wait_until(entry.text)
-    entry.selectAll()
-    QTest.keyClicks(entry, text)
-    QTest.keyClick(entry, Qt.Qt.Key_Return)
-
-
-def test_the_overview_shows_state_and_main_reading_of_all(overview, screen):
-    def texts(kind):
-        return [widget.text() for widget in overview.widget().findChildren(kind)]
-
-    screen.wait_until(lambda: texts(State) == ["ON"] * 5, explain=lambda: texts(State))
-    screen.wait_until(lambda: all(text[0].isdigit() for text in texts(Reading)))
-    assert [text for text in texts(Reading) if "e-" in text and text.endswith(" mbar")]
-    screen.photograph(overview, "overview")
-
-
-@pytest.mark.parametrize(
-    ("class_name", "tab", "name", "text", "shown"),
-    [
-        ("FeturaZoom", "Operation", "ZoomPosition", "720", "720"),
-        ("ThermoMeterCT", "Settings", "Emissivity", "0.9", "0.900"),
-        ("CometCapacitor", "Operation", "Capacitance", "450.5", "450."),
-        ("HitachiKPF", "Operation", "Gain", "4.31", "4.32 dB"),
-        ("DigitelSPCe", "Expert", "CalibrationFactor", "1.1", "1.10"),
-    ],
-)
-def test_a_value_goes_through_a_widget_to_the_simulator(
-    demo, screen, open_panel, answers, class_name, tab, name, text, shown
-):
-    answers.append(Qt.QMessageBox.Yes)
-    panel, simulator = open_panel(class_name, tab), simulator_of(demo, class_name)
-    actions = len(simulator.actions)
-    trend = panel.findChild(Trend)
-    screen.wait_until(lambda: len(trend._points) >= TREND_POINTS // 2)
-    enter(screen, panel, name, text)
-    screen.wait_for_text(screen.find(panel, name), shown)
-    screen.wait_for_text(panel.findChild(Sender), "done")
-    assert len(simulator.actions) == actions + 1
 
 
 @every_class
-def test_every_tab_fills_and_browsing_sends_nothing(demo, screen, open_panel, class_name):
-    panel, simulator = open_panel(class_name), simulator_of(demo, class_name)
-    actions, tabs = len(simulator.actions), panel.findChild(Qt.QTabWidget)
+def test_every_tab_fills_nothing_looks_edited_and_browsing_sends_nothing(
+    screen, operate, class_name
+):
+    operator = operate(class_name)
+    panel, actions = operator.panel, len(operator.simulator.actions)
+    for tab in reversed(operator.tab_names):
+        operator.open(tab)
 
-    def empty():
-        readings = panel.findChildren(Reading)
-        return [each.objectName() for each in readings if each.text() in ("...", "no value")]
+    def troubled():
+        looks = {each.objectName(): each.look for each in panel.findChildren(Reading)}
+        return {name: look for name, look in looks.items() if look.colours not in (PLAIN, GREY)}
 
-    screen.wait_until(lambda: len(panel.findChild(Trend)._points) >= TREND_POINTS, 60)
-    for index in reversed(range(tabs.count())):
-        tabs.setCurrentIndex(index)
-        screen.wait_until(lambda: not empty(), explain=empty)
-    screen.photograph(panel, class_name)
-    assert np.isfinite(panel.findChild(Trend).curve.yData).any()
-    assert len(simulator.actions) == actions
-
-
-def test_a_list_goes_through_a_widget(screen, open_panel):
-    panel = open_panel("ThermoMeterCT", "Expert")
-    enter(screen, panel, "MaterialEmissivities", "0.5 " * 7 + "0.25")
-    screen.wait_for_text(screen.find(panel, "MaterialEmissivities"), "0.500, 0.250")
-    screen.wait_for_text(panel.findChild(Sender), "done")
-
-
-def test_choices_and_switches_wait_for_their_button(demo, screen, open_panel):
-    panel, lens = open_panel("FeturaZoom", "Expert"), simulator_of(demo, "FeturaZoom")
-    screen.wait_for_text(panel.findChild(State), "ON")
-    screen.find(panel, "AutoAcknowledge input").click()
-    assert lens.configuration == 0
-    screen.find(panel, "AutoAcknowledge button").click()
-    screen.wait_for_text(screen.find(panel, "AutoAcknowledge"), "yes")
-    screen.wait_for_text(panel.findChild(Sender), "done")
-    assert lens.configuration == 0x08
-
-    open_panel("FeturaZoom", "Settings")
-    choice = screen.find(panel, "ZoomMode input")
-    screen.wait_until(lambda: choice.currentText() == "FAST")
-    choice.setCurrentText("CONTINUOUS")
-    screen.find(panel, "ZoomMode button").click()
-    screen.wait_for_text(screen.find(panel, "ZoomMode"), "CONTINUOUS")
+    screen.wait_until(lambda: not troubled(), explain=troubled)
+    assert not [each for each in panel.findChildren((Entry, Choice)) if each.styleSheet()]
+    for choice in panel.findChildren(Choice):
+        if choice.objectName().endswith(" input") and choice.isEnabled():
+            assert choice.text() == operator[choice.objectName().split()[0]].look.text
+    trend = panel.findChild(Trend)
+    screen.wait_until(
+        lambda: trend.curve.yData is not None and np.isfinite(trend.curve.yData).any()
+    )
+    screen.photograph(panel, class_name, after=25)
+    assert len(operator.simulator.actions) == actions
 
 
-@pytest.mark.parametrize(("text", "cause"), [("2000", "maximum"), ("7,5", "not a whole number")])
-def test_a_refusal_is_shown(screen, open_panel, text, cause):
-    panel = open_panel("FeturaZoom")
-    enter(screen, panel, "ZoomPosition", text)
-    screen.wait_for_text(panel.findChild(Sender), cause)
+@pytest.mark.parametrize(
+    ("class_name", "names"),
+    [
+        ("HitachiKPF", ["ShutterPreset input", "TriggerMode input", "ExposureTime"]),
+        ("ThermoMeterCT", ["Emissivity input", "AimingLight input"]),
+        ("CometCapacitor", ["StoredPositions 9 go", "Capacitance up", "Initialize button"]),
+        ("FeturaZoom", ["ZoomPosition down", "Magnification up", "ZoomMode input"]),
+        ("DigitelSPCe", ["On button", "Off button", "SetpointRelay"]),
+    ],
+)
+def test_the_operation_tab_has_the_days_work(operate, class_name, names):
+    operator = operate(class_name)
+    assert [name for name in names if not operator[name].isVisible()] == []
 
 
-def test_pressure_has_a_log_axis_and_the_capacitor_its_curve(screen, open_panel):
-    assert open_panel("DigitelSPCe").findChild(Trend).getAxis("left").logMode
-    curve = open_panel("CometCapacitor").findChild(Curve)
-    screen.wait_until(lambda: curve.dot.yData is not None and len(curve.dot.yData))
+def test_the_pressures_trend_has_numbers_a_decade_and_its_limits(screen, operate):
+    operator = operate("DigitelSPCe")
+    trend = operator.panel.findChild(Trend)
+    for steady in ([3.2e-9], [3.2e-9, 3.3e-9], [9.9e-7]):
+        low, high = trend.span_of(steady)
+        assert high - low == pytest.approx(1)
+        ((_, ticks),) = trend.getAxis("left").tickValues(low, high, 400)
+        assert len(ticks) >= 3
+
+    config = operator.device.get_attribute_config("Pressure")
+    config.alarms.max_alarm = "1e-5"
+    operator.device.set_attribute_config(config)
+    screen.wait_until(lambda: {"Upper alarm", "Setpoint on", "Setpoint off"} == set(trend.lines))
+    assert trend.lines["Upper alarm"].value() == pytest.approx(-5)
+    assert 10 ** trend.lines["Setpoint on"].value() == pytest.approx(operator.device.SetpointOn)
+
+
+def test_a_last_digit_does_not_fill_a_linear_trend(operate):
+    low, high = operate("ThermoMeterCT").panel.findChild(Trend).span_of([25.0, 25.1])
+    assert (low, high) == pytest.approx((24.05, 26.05))
+
+
+def test_the_capacitors_dot_is_on_its_curve(screen, operate):
+    curve = operate("CometCapacitor").panel.findChild(Curve)
+    screen.wait_until(lambda: curve.dot.yData is not None and curve.curve.yData is not None)
     on_curve = np.interp(curve.dot.xData[0], curve.curve.xData, curve.curve.yData)
     assert curve.dot.yData[0] == pytest.approx(on_curve, abs=1)
 
 
-@pytest.mark.parametrize(
-    ("class_name", "tab", "command"),
-    [
-        ("DigitelSPCe", "Operation", "On"),
-        ("FeturaZoom", "Operation", "Reset"),
-        ("CometCapacitor", "Operation", "Initialize"),
-        ("ThermoMeterCT", "Expert", "LoadFactoryDefaults"),
-    ],
-)
-def test_dangerous_commands_ask_first(demo, screen, open_panel, answers, class_name, tab, command):
-    panel, simulator = open_panel(class_name, tab), simulator_of(demo, class_name)
-    button, actions = screen.find(panel, f"{command} button"), len(simulator.actions)
-    answers += [Qt.QMessageBox.Cancel, Qt.QMessageBox.Yes]
-    button.click()
-    button.click()
-    screen.wait_for_text(panel.findChild(Sender), f"{button.text()}: done")
-    assert len(answers.asked) == 2
-    screen.wait_until(lambda: len(simulator.actions) == actions + 1)
-
-
-def test_a_sixth_instrument_gets_a_panel_for_free(demo, screen, tmp_path):
+def test_a_sixth_instrument_gets_a_panel_that_can_be_discarded(demo, screen, tmp_path):
     with hot_plate(demo.sandbox, tmp_path) as (name, heater):
-        panel = InstrumentPanel(name)
-        panel.show()
-        enter(screen, panel, "Setpoint", "23")
-        screen.wait_for_text(screen.find(panel, "Temperature"), "23.0")
-        panel.hide()
-    assert list(heater.actions) == [("setpoint", 230)]
-
-
-def test_a_discarded_panel_leaves_nothing_that_unsubscribes_in_the_guis_thread(
-    demo, screen, tmp_path
-):
-    with hot_plate(demo.sandbox, tmp_path) as (name, _):
-        panel = InstrumentPanel(name)
-        attribute = weakref.ref(screen.find(panel, "Setpoint").getModelObj())
-        discarded = weakref.ref(panel)
-        del panel
+        operator = screen.operate(name).open("Operation")
+        operator.enter("Setpoint", "23")
+        operator.sees("Temperature", "23.0")
+        discarded = weakref.ref(operator.panel)
+        del operator
 
         def is_collected():
             gc.collect()
             return discarded() is None
 
         screen.wait_until(is_collected)
-        gc.collect()
-        assert attribute() is not None
+    assert list(heater.actions) == [("setpoint", 230)]
 
 
-def test_a_value_returns_though_the_event_that_brought_it_back_was_missed(screen, open_panel):
-    gain = screen.find(open_panel("HitachiKPF"), "Gain")
-    error = tango.DevError()
-    error.reason = "API_DeviceNotExported"
-    for _ in range(3):  # The first may be undone by an event from opening the panel.
-        gain.handleEvent(None, TaurusEventType.Error, tango.DevFailed(error))
-        assert gain.text() == "no value"
-        screen.wait_for_text(gain, "dB")
+def test_a_description_without_the_newer_keys_is_enough(demo, screen, monkeypatch):
+    read_description = metadata.read_description
+
+    def as_first_released(proxy):
+        new = read_description(proxy)
+        kept = {"attributes": ("kind", "group", "versus", "confirm")}
+        kept["commands"] = ("doc", "acts", "confirm")
+        return {"format": 1, "main": new["main"]} | {
+            part: {name: {key: each[key] for key in keys} for name, each in new[part].items()}
+            for part, keys in kept.items()
+        }
+
+    monkeypatch.setattr(metadata, "read_description", as_first_released)
+    operator = screen.operate("demo/pyrometer/1")
+    assert operator.tab_names == ["Operation", "Burst", "Settings", "Expert"]
+    operator.open("Settings").sees("Emissivity", "0.")
+    operator.panel.close()
 
 
-def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, open_panel):
-    panel, host = open_panel("HitachiKPF"), demo.hosts["demo/camera/1"]
-    state, status, gain = (
-        panel.findChild(State),
-        panel.findChild(Status),
-        screen.find(panel, "Gain"),
-    )
+def test_a_panel_works_without_a_database(demo, screen, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with Host(INSTRUMENTS["HitachiKPF"].new_simulator()) as host:
+        file = tmp_path / "devices"
+        file.write_text(f'HitachiKPF/a/DEVICE/HitachiKPF: "a/b/c"\na/b/c->Port: "{host.url}"\n')
+        options = f"-file={file}", "-ORBendPoint", f"giop:tcp:127.0.0.1:{port}"
+        server = demo.sandbox.start_server("HitachiKPF/a", *options)
+        try:
+            operator = screen.operate(f"tango://127.0.0.1:{port}/a/b/c#dbase=no")
+            screen.wait_for_text(operator.state, "ON")
+            operator.open("Operation").enter("Gain", "2 dB")
+            operator.sees("Gain", "2.00 dB")
+            operator.panel.close()
+        finally:
+            demo.sandbox.stop(server)
+
+
+def test_a_value_returns_though_the_event_that_brought_it_back_was_missed(demo, operate):
+    operator = operate("HitachiKPF")
+    feed = feed_of(metadata.read_metadata("demo/camera/1").model, "BlackLevel")
+    feed.take(Update(reason=NO_SERVER))
+    assert operator["BlackLevel"].text() == "no server"
+    operator.sees("BlackLevel", str(operator.device.BlackLevel))
+
+
+def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, operate):
+    operator = operate("HitachiKPF")
+    state, host = operator.state, operator.host
     host.begin(Outage.SILENCE)
     screen.wait_for_text(state, "UNKNOWN")
-    screen.wait_for_text(status, "Check")
-    screen.wait_for_text(gain, "no value")
-    screen.photograph(panel, "link-lost")
+    screen.wait_for_text(operator.panel.findChild(Status), "Check")
+    operator.sees("Gain", "no link")
+    screen.photograph(operator.panel, "link-lost", after=4)
     host.end(Outage.SILENCE)
-    screen.wait_for_text(gain, "dB")
+    operator.sees("Gain", "dB")
 
     server = demo.server
     screen.longest_freeze = 0
     server.send_signal(signal.SIGSTOP)  # Every call to it now takes the client's whole 3 s.
     try:
         screen.wait_until(lambda: state.text() == "NO SERVER")
+        operator.enter("Gain", "3")
+        operator.is_told("does not answer. Nothing was sent.")
     finally:
         server.kill()
-    assert not gain.isVisible()
+    assert operator["Gain"].text() == operator["TriggerMode"].text() == "no server"
     assert screen.longest_freeze < 2.9
 
     late = InstrumentPanel("demo/camera/1")
     screen.wait_for_text(late.findChild(Qt.QLabel), "Waiting for demo/camera/1")
     demo.sandbox.start_server(SERVER)
-    screen.wait_until(lambda: state.text() == "ON" and gain.isVisible(), 60)
+    screen.wait_until(lambda: state.text() == "ON", 60)
     screen.wait_for_text(screen.find(late, "Gain"), "dB")
-    demo.devices["demo/camera/1"].Gain = 0
-    screen.wait_until(lambda: gain.text() == "0.00 dB", 60)
+    operator.device.Gain = 0
+    screen.wait_until(lambda: operator["Gain"].text() == "0.00 dB", 60)
+    dead = {"no server", "no link"}
+    screen.wait_until(lambda: not dead & {*operator.looks().values()}, explain=operator.looks)
+
+
+def test_the_example_in_the_docs_runs(demo, screen):
+    window = Qt.QWidget()
+    exec(examples_of("docs/panels.md"), {"layout": Qt.QVBoxLayout(window)})
+    screen.wait_for_text(screen.find(window, "Pressure"), "mbar")
+
+
+def test_the_hint_for_the_missing_extra_needs_no_checkout(monkeypatch):
+    monkeypatch.setattr(panel_command, "find_spec", lambda _: None)
+    with pytest.raises(FacilityError) as refusal:
+        panel_command.require_gui()
+    assert f'{sys.executable} -m pip install "serial-tango[gui]"' in str(refusal.value)
 
 
 def test_demo_opens_the_panels_and_ends_with_them():
