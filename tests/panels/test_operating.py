@@ -93,10 +93,12 @@ def test_a_choice_waits_for_its_button(operate):
     operator.sees("TriggerPolarityA", "NEGATIVE")
 
 
-def test_done_waits_for_the_end_of_a_move_and_a_stall_is_not_done(screen, operate, answers):
+def test_done_waits_for_the_end_of_a_move_and_a_stall_is_not_done(screen, operate):
     operator = operate("CometCapacitor")
+    operator.device.DrivingSpeed = 2
     operator.enter("StepPosition", "3900")
     operator.is_told("under way")
+    screen.photograph(operator.panel, "moving", after=1)
     operator.is_told("done")
     assert operator.simulator.step_position == 3900
     assert operator.bottom_line.text().endswith("done, at 3900.")
@@ -108,6 +110,7 @@ def test_done_waits_for_the_end_of_a_move_and_a_stall_is_not_done(screen, operat
     operator.is_told("did not end well")
     assert "done" not in operator.bottom_line.text()
     screen.photograph(operator.panel, "failed-move", after=1)
+    operator.device.DrivingSpeed = 15
     operator.enter("StepPosition", "1500")
     operator.is_told("done, at 1500")
 
