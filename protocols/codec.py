@@ -13,7 +13,7 @@ E = TypeVar("E", bound=Enum)
 
 
 class Decades(NamedTuple):
-    """Of a value that spans many powers of ten, and so suits an exponent and a log axis."""
+    """Describes a value that spans many powers of ten, so it gets an exponent and a log axis."""
 
     digits: int
     """How many significant digits are worth showing."""
@@ -42,7 +42,7 @@ class Codec(Generic[T]):
         self.decades = decades
 
     def accept(self, value: Any) -> T:
-        """A user's value as our type. Raises ValueError that says what is expected."""
+        """Convert a user's value to `value_type`, or raise ValueError with what is expected."""
         return _accept(self.value_type, value)  # type: ignore[no-any-return]
 
     def decode(self, raw: Any) -> T:
@@ -85,7 +85,7 @@ class Choice(Codec[E]):
 
 
 class Flag(Codec[bool]):
-    """Two codes, and nothing else."""
+    """A boolean with one code for true and one for false. Any other code is an error."""
 
     def __init__(self, off: Any = 0, on: Any = 1) -> None:
         super().__init__(bool)
@@ -119,7 +119,7 @@ class Series(Codec[tuple[T, ...]]):
 def number(
     resolution: float | None = None, *, decimals: int | None = None, decades: Decades | None = None
 ) -> Codec[float]:
-    """A float as it is. `resolution` sets its display format and event threshold.
+    """A codec that leaves a float unchanged. `resolution` sets its format and event threshold.
 
     Give `decimals` if values are not multiples of the resolution, and so have more decimals than
     it has. Give `decades` instead of both for a value such as a vacuum's pressure.

@@ -86,9 +86,9 @@ def command(
 
 
 def in_steps(work: Callable[P, Steps]) -> Callable[P, None]:
-    """Make a generator a method for work that may outlast a client's call.
+    """Turn a generator into a method, for work that may take longer than a client's call.
 
-    Calling the method runs every step. A live instrument serves its readers between the steps.
+    Calling the method runs every step. `Live` serves other reads between the steps.
     Write it below `@command`.
     """
 

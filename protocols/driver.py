@@ -77,7 +77,7 @@ class Driver(ABC):
     tries: ClassVar[int] = 3
     replies_name_sender: ClassVar[bool] = False
     resync_drops_late_replies: ClassVar[bool] = False
-    """`_resync` waits for an unmistakable answer, which no late reply can follow."""
+    """True if `_resync` discards input up to a reply that it can recognise as its own."""
 
     port = Option(Form(url.ALLOWED, url.check_url), default="", required=True, doc="The port")
     baud_rate = baud_rate_option((9600,), 9600)
@@ -183,7 +183,7 @@ class Driver(ABC):
 
     @property
     def shortfall(self) -> str:
-        """From memory, why the instrument is not where it was last told to go. Empty if it is."""
+        """Why the last move did not reach its target, or "" if it did. Sends nothing."""
         return ""
 
     @property
@@ -198,19 +198,19 @@ class Driver(ABC):
         return self.health
 
     def is_changing(self, parameter: Parameter[Any]) -> bool:
-        """From memory, whether the value is on its way to a target."""
+        """Whether the value is on its way to a target. Sends nothing."""
         return False
 
     def target_of(self, parameter: Parameter[T]) -> T | None:
-        """From memory, where the value is heading or was last sent."""
+        """The value's present or most recent target. Sends nothing."""
         return parameter.target(self) if parameter.target else None
 
     def is_worth_asking(self, parameter: Parameter[Any]) -> bool:
-        """From memory, whether a read now could tell more than the last one did."""
+        """Whether a read now could give a newer value than the last one. Sends nothing."""
         return True
 
     def keeps(self, parameter: Parameter[Any]) -> bool:
-        """Whether a live instrument should read the value before anybody asks for it."""
+        """Whether `Live` should read the value in advance, to have it ready for clients."""
         return parameter.kind is Kind.IDENTITY
 
     def take_unasked(self) -> Iterable[Unasked]:
@@ -268,7 +268,7 @@ class Driver(ABC):
         register.write(register.source_in(self), raw)
 
     def _require_baud_rate_change(self, baud_rate: int) -> None:
-        """Refuse a rate that the instrument lacks, or to which our end could not follow."""
+        """Refuse a rate that the instrument lacks, or that our port cannot be switched to."""
         if baud_rate not in self.baud_rates:
             allowed = ", ".join(map(str, self.baud_rates))
             raise InvalidValueError(f"The baud rate must be one of {allowed}, not {baud_rate}.")
@@ -280,7 +280,7 @@ class Driver(ABC):
             raise NotAllowedError("Other devices share this port and would keep the old rate.")
 
     def _change_link(self, *, baud_rate: int | None = None, address: int | None = None) -> None:
-        """Follow the instrument to another baud rate or address."""
+        """Switch our end to the instrument's new baud rate or address."""
         if baud_rate is not None:
             self.options["baud_rate"] = self.link.settings.baud_rate = baud_rate
         if address is not None:
@@ -299,4 +299,4 @@ class Driver(ABC):
         """Bring the instrument's receiver to a known state, if the protocol has a way."""
 
     def _on_stray(self, data: bytes) -> None:  # noqa: B027
-        """Bytes that came between exchanges, for a protocol with unsolicited messages."""
+        """Handle bytes that came between exchanges, if the protocol has unsolicited messages."""

@@ -3,6 +3,14 @@
 from typing import ClassVar
 
 
+def describe_bug(error: BaseException) -> str:
+    """The text for an exception that no code of ours has foreseen."""
+    return (
+        "Internal error, please report it as docs/first-contact.md describes: "
+        f"{type(error).__name__}: {error}"
+    )
+
+
 class InstrumentError(Exception):
     """Base of all our errors."""
 
@@ -10,7 +18,7 @@ class InstrumentError(Exception):
 
 
 class ConfigurationError(InstrumentError):
-    """An option is missing, malformed, or at odds with the instrument or a neighbour."""
+    """An option is missing, malformed, or conflicts with the instrument or another device."""
 
     reason = "BAD_CONFIGURATION"
 

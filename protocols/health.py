@@ -1,11 +1,11 @@
-"""What an instrument that answers says about itself."""
+"""An instrument's health: a condition and its cause, which Tango shows as State and Status."""
 
 from enum import Enum, auto
 from typing import NamedTuple
 
 
 class Condition(Enum):
-    """Named as the Tango states that they become."""
+    """Each member has the name of the Tango state that it becomes."""
 
     ON = auto()
     OFF = auto()
@@ -14,7 +14,7 @@ class Condition(Enum):
     ALARM = auto()
     FAULT = auto()
     UNKNOWN = auto()
-    """The instrument cannot be reached. A driver never says this; the live instrument does."""
+    """The instrument cannot be reached. Only `Live` reports this, never a driver."""
 
 
 class Health(NamedTuple):

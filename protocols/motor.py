@@ -57,7 +57,7 @@ class _Waiting(NamedTuple):
     parameter: Parameter[Any]
     value: Any
     at_rest: Health
-    """What the instrument had said of itself by then."""
+    """The instrument's health when the target was written."""
 
 
 class Motor(Driver, Generic[G]):
@@ -82,7 +82,7 @@ class Motor(Driver, Generic[G]):
 
     @property
     def moving(self) -> bool:
-        """From memory; `check` and `wait` keep it true to the instrument."""
+        """Whether a move is under way, as `check` or `wait` last found. Sends nothing."""
         return self._move is not None
 
     @property
@@ -124,15 +124,16 @@ class Motor(Driver, Generic[G]):
         return super().target_of(parameter)
 
     def is_worth_asking(self, parameter: Parameter[Any]) -> bool:
-        """Most drives give a new position only at the end of a move, which asking would delay.
+        """A position is not read during a move, nor just after it.
 
-        That end was judged by the position, so asking right after it would only delay the next.
+        Most drives give a new position only at the end of a move, and a read would delay noticing
+        that end. The position has then just been read, so another read only delays the next move.
         """
         has_just_arrived = time.monotonic() - self._arrived_at < _JUST_ARRIVED_SECONDS
         return parameter.kind is not Kind.POSITION or not (self.moving or has_just_arrived)
 
     def keeps(self, parameter: Parameter[Any]) -> bool:
-        """A moving instrument cannot be asked, so its last values are all that there is."""
+        """Values are read in advance, because an instrument cannot be asked while it moves."""
         return True
 
     def write(self, parameter: Parameter[T], value: T) -> None:
@@ -189,7 +190,7 @@ class Motor(Driver, Generic[G]):
         return self.exchange(guarded)
 
     def _start(self, move: Move[G], send: Callable[[], object], *, rescue: bool = False) -> None:
-        """Begin a move with `send`. A `rescue`, such as a reset, may replace an overdue one."""
+        """Begin a move with `send`. A `rescue`, such as a reset, may interrupt an overdue move."""
         self.require_write_access()
         self.require_link()
         self._require_rest(rescue=rescue)  # At once, rather than after a turn of `check`.
@@ -213,7 +214,8 @@ class Motor(Driver, Generic[G]):
         self._failure = self._dropped_target = ""
 
     def _move_under_way(self) -> Move[G] | None:
-        with self._motion_lock:  # Never the gap between a move and that to the waiting target.
+        # The lock hides the gap between one move and the next, to the waiting target.
+        with self._motion_lock:
             return self._move
 
     def _adopt(self, move: Move[G]) -> None:
@@ -246,7 +248,7 @@ class Motor(Driver, Generic[G]):
             self._drop_waiting_target("the move before it took too long")
 
     def _start_waiting_target(self) -> None:
-        """Start for the waiting target, unless the move before it has brought trouble."""
+        """Move to the waiting target, unless the move before it has ended with a problem."""
         waiting = self._waiting_target
         if waiting is None:
             return
@@ -285,7 +287,7 @@ class Motor(Driver, Generic[G]):
             self._motion_lock.release()
 
     def _health_at_rest(self) -> Health:
-        """From memory, what the instrument last said of itself."""
+        """The health that the instrument last reported, apart from any move. Sends nothing."""
         return READY
 
     @abstractmethod
@@ -294,8 +296,8 @@ class Motor(Driver, Generic[G]):
 
     @abstractmethod
     def _has_stopped(self, move: Move[G]) -> bool:
-        """Ask or listen, for at most a few exchanges' time."""
+        """Find out whether the move has ended. This may take the time of a few exchanges."""
 
     @abstractmethod
     def _missed(self, move: Move[G]) -> str | None:
-        """Once stopped: ask where it is. Why that is not the goal, or None if it arrived."""
+        """After a move, read the position. Returns how it misses the goal, or None if it is met."""

@@ -55,7 +55,7 @@ class Option(Generic[T]):
         return [line for line in lines if line]
 
     def parse(self, value: object, called: str) -> T:
-        """The value of an option that the user knows as `called`. None or blank is unset."""
+        """Convert a given value. None or blank is unset. Errors name the option as `called`."""
         lines = self.as_lines(value)
         if not lines:
             if self.required:

@@ -71,9 +71,9 @@ class Parameter(Generic[T]):
     requires: Callable[[Any], None] | None = None
     """Raises NotSupportedError on a model that lacks this value."""
     target: Callable[[Any], T | None] | None = None
-    """From memory, where a position is heading."""
+    """Returns where a position is heading, without asking the instrument."""
     doubtful: Callable[[Any, T], bool] | None = None
-    """From memory, whether a reading deserves a warning."""
+    """Returns whether a reading deserves a warning, without asking the instrument."""
     period: float = 0.0
     """The default polling period in seconds. 0 means that it is not polled."""
     noise: float = 0.0
@@ -89,7 +89,7 @@ class Parameter(Generic[T]):
     versus: "Parameter[Any] | None" = None
     """The sequence against which this one is plotted."""
     streamed: bool = False
-    """The instrument sends it unasked, in blocks, and every block is news."""
+    """The instrument sends it unasked, in blocks. Each is published, even if it is unchanged."""
     operating: bool | None = None
     """It is on a panel's Operation tab. By default, true of readings, positions and controls."""
     step: float = 0.0

@@ -48,11 +48,11 @@ def violation(attribute: Any, sample: Sample) -> tuple[AttrQuality, str] | None:
 
 
 def _delta_violation(attribute: Any, sample: Sample) -> tuple[AttrQuality, str] | None:
-    """`delta_t` plays no part: a value that has yet to reach its set value is CHANGING."""
+    """Check `delta_val`. `delta_t` is not needed, as a value on its way is CHANGING."""
     name = attribute.get_name()
     if not isinstance(attribute, tango.WAttribute) or sample.quality is Quality.CHANGING:
         return None
-    if attribute.is_rds_alarm():  # Its verdict on the last read, which we cannot overrule.
+    if attribute.is_rds_alarm():  # Tango's own check of the last read, which it enforces.
         return AttrQuality.ATTR_ALARM, f"Tango's delta alarm is raised on {name}."
     set_value = nearest_allowed(attribute, sample.set_value)
     distance = numpy.abs(numpy.subtract(set_value, sample.value)).max(initial=0)

@@ -47,7 +47,7 @@ class Catalog:
         return [each for each in self.attributes.values() if each.parameter.kind in kinds]
 
     def description(self) -> dict[str, Any]:
-        """What Tango's own metadata has no place for."""
+        """The result of the command `Describe`: what Tango's own metadata has no place for."""
         return {
             "format": DESCRIPTION_FORMAT,
             "main": self.main_attribute,

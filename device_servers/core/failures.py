@@ -2,7 +2,7 @@
 
 import tango
 
-from protocols.errors import InstrumentError
+from protocols.errors import InstrumentError, describe_bug
 
 INTERNAL_ERROR = "INTERNAL_ERROR"
 
@@ -17,7 +17,7 @@ def describe(error: BaseException) -> str:
         return plain(str(error))
     if isinstance(error, tango.DevFailed):
         return plain(str(error.args[0].desc).strip())
-    return plain(f"Internal error, please report it: {type(error).__name__}: {error}")
+    return plain(describe_bug(error))
 
 
 def as_dev_failed(error: Exception, origin: str) -> tango.DevFailed:

@@ -92,7 +92,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         if util.is_svr_starting():
             with suppress(tango.DevFailed):  # Then the next start applies them.
                 polling.apply_defaults(self, self.catalog(), self.PollingDefaultsApplied or ())
-        elif is_init:  # Nothing from before stays with a client: the port may be another.
+        elif is_init:  # Clients must drop their old values, as the port may have changed.
             cause = NotConnectedError("Connecting.") if self._session else self._no_session
             for exposed in self.catalog().from_instrument:
                 self._publisher.publish(exposed, Sample(error=cause, is_news=True))
@@ -179,7 +179,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         return self.act(declared.name, lambda live: live.perform(declared, limits))
 
     def read_attr_hardware(self, attr_list: list[int]) -> None:
-        """The one place in a read at which Tango can bear that others use the device."""
+        """Take the samples here, the only point in a read at which the monitor may be released."""
         self._answers = self._sample(self._exposed_at(attr_list))
 
     def read_exposed(self, exposed: Exposed) -> Any:
@@ -188,7 +188,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         return self._publisher.reading(exposed, sample)
 
     def write_exposed(self, exposed: Exposed, value: Any) -> None:
-        """Only notes the value, as any read overwrites the others that came with it."""
+        """Note the value for `write_attr_hardware`. Sending it now could lose the call's others."""
         self._writes[exposed.attr_name] = exposed.from_tango(value)
 
     def write_attr_hardware(self, attr_list: list[int]) -> None:
@@ -226,7 +226,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         return self._session.poll(attributes) if is_poll else self._session.read(attributes)
 
     def _load_properties(self, is_init: bool) -> None:
-        """What the server has yet to store is newer than what the database says."""
+        """Read the properties. A value that is still to be stored overrides the database's."""
         name = self.get_name()
         unstored = properties.unstored(name)
         may_hang = is_init and tango.Util._UseDb

@@ -1,4 +1,4 @@
-"""Whether a device's polling keeps its periods."""
+"""Notices when a device's polls are late for several seconds, so that Status can say so."""
 
 _WINDOW_SECONDS = 4.0
 _LATE = 1.5
@@ -12,7 +12,7 @@ _OVERLOADED = (
 class Pace:
     def __init__(self) -> None:
         self.remark = ""
-        """For Status."""
+        """The sentence for Status, or "" while polls are on time."""
         self._late_share = self._noted_at = 0.0
         self._renewed_at: dict[str, float] = {}
 

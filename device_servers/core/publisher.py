@@ -1,4 +1,4 @@
-"""What clients see of one device: values, State, Status and events. It needs the monitor."""
+"""What clients see of one device: values, State, Status and events. Hold the monitor to use it."""
 
 import functools
 from contextlib import suppress
@@ -56,7 +56,7 @@ class Publisher:
         return exposed.to_tango(sample.value), sample.time, quality
 
     def publish(self, exposed: Exposed, sample: Sample) -> None:
-        """Routine readings of a polled attribute are left to the polling thread."""
+        """Take a new sample. Tango's polling thread sends a polled attribute's routine events."""
         name = exposed.attr_name
         self.samples[name] = sample
         if sample.error is not None:
@@ -68,7 +68,7 @@ class Publisher:
             self.announce()
 
     def push(self, exposed: Exposed, sample: Sample) -> None:
-        """Tango compares it with the last event, and sends it as the thresholds say."""
+        """Offer a sample as an event. Tango sends it if it has changed by the threshold."""
         if self.has_subscriber(exposed.attr_name):
             try:
                 event: tuple[Any, ...] = self.reading(exposed, sample)
@@ -110,7 +110,7 @@ class Publisher:
 
     def _push(self, name: str, *event: Any) -> None:
         device = self._device
-        with suppress(tango.DevFailed):  # What has happened stands, whatever becomes of an event.
+        with suppress(tango.DevFailed):  # A failed event must not fail the action behind it.
             if device.is_there_subscriber(name, EventType.CHANGE_EVENT):
                 device.push_change_event(name, *event)
             if device.is_there_subscriber(name, EventType.ARCHIVE_EVENT):

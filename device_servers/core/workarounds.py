@@ -95,13 +95,13 @@ class PollingBuffers:
             self._first_polls[name] = poll
 
     def for_client(self, name: str, sample: Sample, asked_at: float) -> Sample:
-        """A client that passed the outdated buffer gets nothing newer than it will find there."""
+        """Give a read that overlapped a poll that poll's sample, so its next is not older."""
         poll = self._first_polls.get(name)
         overlaps = poll and poll.ended_at > asked_at - _OVERLAP_SECONDS
         return poll.sample if poll and overlaps and poll.sample.error is None else sample
 
     def outdate(self, name: str) -> None:
-        """Call it before pushing a newer sample than the last poll's."""
+        """Mark the polling buffer as out of date. Call it before pushing a newer sample."""
         self._first_polls.pop(name, None)
         if name in self._outdated or not (period := self._device.get_attribute_poll_period(name)):
             return

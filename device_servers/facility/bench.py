@@ -38,7 +38,7 @@ class Bench:
         self.targets = {name: ServedTarget(name) for name in self.wanted}
 
     def require_ports(self) -> None:
-        """A silent instrument may yet be switched on, but a missing port is most likely a slip."""
+        """Refuse a port that does not exist. A silent instrument is fine: it may be switched on."""
         deadline = time.monotonic() + _CONNECT_SECONDS
         for name, target in self.targets.items():
             while target.health().text == "Connecting." and time.monotonic() < deadline:
@@ -48,7 +48,7 @@ class Bench:
                 raise FacilityError(health.text)
 
     def changed_properties(self, device: str) -> dict[str, str]:
-        """What the server has stored, and what goes with the database."""
+        """The properties that the server has changed. They are lost with the database."""
         entry, given = self.wanted[device]
         names = list(entry.device_class.catalog().options)
         stored = self.sandbox.database.get_device_property(device, names)

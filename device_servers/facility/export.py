@@ -88,7 +88,7 @@ class _DeviceReader:
         return {(n, key): list(lines) for n, each in stored.items() for key, lines in each.items()}
 
     def _take_properties(self, stored: dict[str, list[str]]) -> None:
-        """Like the other two, it removes from `stored` what it has accounted for."""
+        """Like each `_take_` function, it removes from `stored` what it has exported."""
         for name, option in self._device.catalog.options.items():
             if not (lines := _take(stored, name)):
                 continue

@@ -202,7 +202,7 @@ class _Planner:
 
 
 def stored_polling(database: tango.Database, device: str) -> tuple[dict[str, int], list[str]]:
-    """The periods by attribute in lower case, and the attributes whose default is spent."""
+    """The periods by attribute in lower case, and those whose default was applied."""
     stored = database.get_device_property(device, [POLLED, DEFAULTS_APPLIED])
     flat = list(stored[POLLED])
     try:

@@ -56,7 +56,7 @@ class Settings:
         )
 
     def differences(self, snapshot: Snapshot, sections: Collection[str]) -> list[Difference]:
-        """In the order of restoring. Checks the whole snapshot first."""
+        """Check the whole snapshot, and return what differs in the order of restoring."""
         wanted = self._checked(snapshot)
         found = [
             Difference(section, name, self._read(name), wanted[name])
@@ -81,7 +81,7 @@ class Settings:
         return f"The file seems to be from another model: {'; '.join(found)}." if found else ""
 
     def check_ranges(self, differences: list[Difference]) -> None:
-        """Before the first write, so that a slip in the file does not leave it half restored."""
+        """Check every value before the first write, so that no unit is left half restored."""
         mistakes = []
         for each in differences:
             info = self._infos[each.attribute]

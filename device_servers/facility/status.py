@@ -89,7 +89,7 @@ def _answers(devices: list[str]) -> Iterator[tuple[str, dict[str, str]]]:
 
 
 def _fields_of(name: str) -> Iterator[dict[str, str]]:
-    """What the server knows from memory comes first, as a reading may need the instrument."""
+    """State and Status come first, because a reading may have to wait for the instrument."""
     device = tango.DeviceProxy(name)
     yield {"state": str(device.state()), "status": " ".join(device.status().split())}
     with suppress(tango.DevFailed):  # A device with a bad property has no line.

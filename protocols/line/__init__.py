@@ -1,4 +1,8 @@
-"""The line: one owner per port, with priorities, deadlines, recovery, counters and a trace."""
+"""Shares each port among its instruments, with priorities, deadlines, recovery and a trace.
+
+A line is a port. A unit is an instrument on it, and a link is the connection to one unit.
+An exchange is a request and its reply. An action is an exchange that changes something.
+"""
 
 from protocols.line.call import Call, Priority, current_call
 from protocols.line.link import Link

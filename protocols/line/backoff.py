@@ -27,7 +27,11 @@ class Backoff:
         self._last_attempt = now
 
     def remaining(self, wasted_seconds: float) -> float:
-        """`wasted_seconds` is what one attempt on each dead unit takes from live neighbours."""
+        """Seconds until the next attempt to connect.
+
+        `wasted_seconds` is the time for which one attempt on each dead unit of a bus keeps the
+        working units off the line. The pause grows with it.
+        """
         if self._up_since is not None:
             pause = 0.25  # Bounds the rate of a link that drops as soon as it is up.
         elif self._last_attempt - self._outage_began > _SHORT_OUTAGE:

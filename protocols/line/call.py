@@ -1,4 +1,4 @@
-"""What a caller asks of all the exchanges that it causes: a deadline and a priority."""
+"""The deadline and the priority that apply to all exchanges of one caller's operation."""
 
 import math
 import threading
@@ -53,13 +53,13 @@ class Call:
 
     @property
     def gives_way(self) -> bool:
-        """It has been hurried while it can still stop, and so does not wait for the line."""
+        """Whether this call must stop waiting for the line, because an action waits for it."""
         can_stop = self._is_interruptible or not self.has_had_line
         return self.priority is Priority.ACTION and not self.is_action and can_stop
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
-        """For reads that can begin anew: they give way between any two exchanges."""
+        """Within this block, an action may interrupt the call between any two exchanges."""
         self._is_interruptible = True
         try:
             yield
@@ -67,7 +67,7 @@ class Call:
             self._is_interruptible = False
 
     def hurry(self) -> None:
-        """From another thread: an action waits for this call, which must give way or go first."""
+        """Tell the call that an action waits for it. It stops, or finishes at that priority."""
         self.priority = Priority.ACTION
         if self._wait is not None and not self.is_action:
             self._wait.set()

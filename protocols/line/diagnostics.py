@@ -1,4 +1,4 @@
-"""Counters, load and recent bytes, for whoever must find the bad cable."""
+"""Counters, load and recent bytes, for diagnosing a faulty link."""
 
 import math
 import time
@@ -64,7 +64,7 @@ def timestamp(seconds: float) -> str:
 
 
 def show(data: bytes | bytearray) -> str:
-    """Bytes as they stand in an error message."""
+    """Format bytes for an error message."""
     return data[:24].hex(" ").upper() + (f" ... ({len(data)} bytes)" if len(data) > 24 else "")
 
 

@@ -71,7 +71,7 @@ class Line:
                 port.close()
 
     def renew(self) -> None:
-        """Nobody answers. A TCP connection can stall without closing; only a new one tells."""
+        """Reconnect when no unit answers, because a TCP connection can stall without closing."""
         if is_remote(self.key) and not self.stays_open and time.monotonic() > self.may_sleep_until:
             self.close()
 
@@ -105,7 +105,7 @@ def leave(line: Line, unit: Unit) -> None:
 
 @contextmanager
 def kept_open(url: str) -> Iterator[None]:
-    """For a scan, in which one driver after another finds nothing: connect only once."""
+    """Keep the port open while a probe tries one driver after another on it."""
     key = resolve(url)
     with _lines_guard:
         line = _lines.setdefault(key, Line(key))

@@ -172,12 +172,12 @@ class Link:
             self.line.review_conflicts()
 
     def require_resync(self, after_seconds: float = 0.0) -> None:
-        """Send nothing to this unit for a while, then regain sync."""
+        """Send nothing to this unit for a while, and run `resync` before the next exchange."""
         self._in_sync = False
         self._quiet_at = max(self._quiet_at, time.monotonic() + after_seconds)
 
     def exchange(self, talk: Callable[[Wire], T]) -> T:
-        """Run `talk` on a clean line, and again after a fault unless it had acted."""
+        """Clear the line and run `talk`. After a fault, retry unless it has sent an action."""
         call = current_call()
         failure: LinkError | None = None
         failed_tries = 0
@@ -308,7 +308,7 @@ class Link:
         self._note(error)
         self._failures += 1
         self._heard = wire.heard or self._heard
-        if self._awaits_gateway and self._heard:  # It is ready, so the extra tries are over.
+        if self._awaits_gateway and self._heard:  # The gateway is ready, so stop the extra tries.
             self._failures = self.settings.tries
         self.await_late_reply(wire)
         if self._failures >= self.settings.tries:
@@ -318,7 +318,7 @@ class Link:
                 self.line.renew()
 
     def _diagnosed(self, error: LinkError) -> LinkError:
-        """The last failure alone can mislead: a late or partial answer ends in a timeout too."""
+        """The error for a link that is down. A timeout can also mean a late or partial answer."""
         if isinstance(error, EchoError) or not isinstance(error, NoReplyError | BadReplyError):
             return error
         if not self._heard and (isinstance(error, NoReplyError) or self.settings.local_echo):

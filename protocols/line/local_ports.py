@@ -1,4 +1,4 @@
-"""The serial ports of this computer, for whoever has named one that is not there."""
+"""Lists this computer's serial ports, for the error about a port that does not exist."""
 
 from serial.tools import list_ports
 

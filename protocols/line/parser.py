@@ -31,7 +31,7 @@ class Parser(Generic[F]):
         self.pending += data
 
     def next_frame(self, *, ended: bool = False) -> F | None:
-        """The next frame, if any. `ended` gives up on starts that will never be completed."""
+        """The next frame, if any. With `ended`, an incomplete frame counts as noise."""
         while self.pending:
             window = bytes(self.pending[: self.longest])
             found = self._match(window)

@@ -128,7 +128,7 @@ class _PosixPort(_PySerialPort):
             self._our_settings = termios.tcgetattr(self._descriptor)
 
     def _restore_settings(self) -> bool:
-        """Returns whether they had changed. What arrived meanwhile may be altered, and goes."""
+        """Returns whether they had changed. If so, the input may be damaged and is dropped."""
         if termios.tcgetattr(self._descriptor) == self._our_settings:
             return False
         termios.tcsetattr(self._descriptor, termios.TCSANOW, self._our_settings)

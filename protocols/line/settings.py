@@ -14,7 +14,7 @@ class LinkSettings:
     baud_rate: int
     timeout: float
     name: str
-    """Who this is, in a neighbour's error message."""
+    """The name by which the errors of other units on the port refer to this one."""
     protocol: str
     stop_bits: int = 1
     address: int | None = None
@@ -23,9 +23,9 @@ class LinkSettings:
     tries: int = 3
     """Failures in a row after which the instrument counts as gone."""
     replies_name_sender: bool = False
-    """A late reply cannot fool a neighbour, so the neighbours need not wait for it."""
+    """Replies carry the sender's address, so other units need not wait for a late one to pass."""
     resync_drops_late_replies: bool = False
-    """The resync waits for an unmistakable answer, so a retry need not wait for a late reply."""
+    """The resync discards any late reply, so a retry need not wait for one to pass."""
 
     @property
     def byte_seconds(self) -> float:
@@ -33,7 +33,7 @@ class LinkSettings:
 
     @property
     def quiet_seconds(self) -> float:
-        """Silence that means that a message has ended. A slower link also has longer gaps."""
+        """How long a silence must last to end a message. It is longer on a slower link."""
         return max(ADAPTER_LATENCY, self.timeout / 10)
 
     @property

@@ -76,7 +76,7 @@ class Wire:
         return found
 
     def frame_or_silence(self, parser: Parser[F]) -> F | None:
-        """As `frame`, for a request that may rightly get no answer at all."""
+        """As `frame`, for a request to which silence is a valid answer."""
         found = None
         while found is None:
             if not self._may_become_echo():
@@ -250,7 +250,7 @@ class Wire:
         return True
 
     def _may_become_echo(self) -> bool:
-        """An echo can hold the very byte that means "acknowledged"."""
+        """Whether the input may be the start of an echo, which can look like an acknowledgement."""
         return len(self._received) < len(self._request) and self._request.startswith(self._received)
 
     def _take(self) -> bytes:

@@ -19,6 +19,7 @@ from protocols.errors import (
     LinkError,
     MoveError,
     OutcomeUnknownError,
+    describe_bug,
 )
 from protocols.health import Condition, Health
 from protocols.line import Call, Priority
@@ -45,7 +46,7 @@ _TICK_SECONDS, _TICK_SLACK = 1.3, 0.5
 
 
 class Clock(Protocol):
-    """As the module `time`."""
+    """The functions of the module `time` that `Live` uses, so that tests can replace them."""
 
     def monotonic(self) -> float: ...
 
@@ -194,7 +195,7 @@ class Live(Generic[D]):
     def complete(self, action: Callable[[], T]) -> T:
         """Run a function that calls `write` or `call`, and wait for the move or work it begins.
 
-        Raises unless that ends well. Either way, listeners have by then the values it changed.
+        Raises if that fails. In either case, listeners have received the changed values by then.
         """
         past_move = move if (move := self._move) and move.done() else None
         past_work = self._work
@@ -233,7 +234,7 @@ class Live(Generic[D]):
         due, job = min(jobs, key=lambda each: each[0])
         if due > now:
             return due - now
-        with suppress(LineBusyError, StillLoadingError):  # It gave way, and is still due.
+        with suppress(LineBusyError, StillLoadingError):  # It is still due, so it runs again.
             job()
         return 0.0
 
@@ -256,7 +257,7 @@ class Live(Generic[D]):
                         raise
                     changed |= self._sampler.changed_with(changes)
                     if acts and self._work is work:
-                        self._work = None  # Its result is no longer the latest news.
+                        self._work = None  # Health stops showing the last long command's result.
                     return result
             except StillLoadingError as error:
                 if not self._can_try_again(call, error):
@@ -265,7 +266,7 @@ class Live(Generic[D]):
                 self._wake.set()
 
     def _admit(self) -> float:
-        """A client's deadline. Just after the start, it may wait for the first connection."""
+        """Return a client's deadline. Just after the start, wait for the first connection."""
         ends_at = time.monotonic() + CALL_SECONDS
         if not self._has_tried.is_set():
             self._has_tried.wait(_FIRST_CONNECTION_SECONDS)
@@ -279,20 +280,20 @@ class Live(Generic[D]):
 
     @contextmanager
     def _turn(self, call: Call, *, first: bool = False) -> Iterator[set[Parameter[Any]]]:
-        """A turn that ends by publishing what it has changed. Add such values to the set."""
+        """Take the turn. Values that the block adds to the yielded set are published at its end."""
         try:
             with self._turns.take(call, first=first):
                 changed: set[Parameter[Any]] = set()
                 try:
                     yield changed
                 finally:
-                    call.has_had_line = True  # What it reads back must not give way.
+                    call.has_had_line = True  # No action may interrupt the read-back.
                     self._settle(changed)
         finally:
             self._journal.tell()
 
     def _settle(self, changed: set[Parameter[Any]]) -> None:
-        """Values first, then the health that goes with them, then what has to be stored."""
+        """Queue the changed values for listeners, then any new health, then changed options."""
         self._sampler.take_unasked()
         before = self.health
         while True:
@@ -357,8 +358,8 @@ class Live(Generic[D]):
         self._journal.tell()
 
     def _connect(self) -> None:
-        """It takes no turn, so that clients get their error at once meanwhile."""
-        if self._was_up:  # No outage passes untold.
+        """Connect without taking the turn, so that clients fail at once meanwhile."""
+        if self._was_up:  # Tell listeners of the outage first, however short it is.
             self._pass_on_news()
         with suppress(Exception), Call(self._background_seconds, Priority.BACKGROUND):
             self.driver.connect()  # The link keeps the cause of a failure.
@@ -375,11 +376,11 @@ class Live(Generic[D]):
             except Exception as error:
                 if call.gives_way:
                     raise
-                # A link can stay up though no check succeeds. The last health must not stand then.
+                # If checks keep failing while the link stays up, the old health would mislead.
                 has_lasted = self._clock.monotonic() - self._checked_at >= _BLIND_SECONDS
                 if has_lasted or not isinstance(error, LinkError):
                     is_ours = isinstance(error, InstrumentError)
-                    self._blind_because = str(error) if is_ours else f"Please report {error!r}."
+                    self._blind_because = str(error) if is_ours else describe_bug(error)
                 self._check_due = self._clock.monotonic() + _PAUSE_AFTER_ERROR
             else:
                 self._blind_because, self._checked_at = "", self._clock.monotonic()

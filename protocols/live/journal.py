@@ -1,4 +1,4 @@
-"""The one order in which an instrument's samples and health reach its listeners."""
+"""The queue that hands an instrument's samples and health to its listeners in a fixed order."""
 
 import logging
 import threading
@@ -21,7 +21,7 @@ class Listener:
         """Gets every new sample, whoever asked for it."""
 
     def on_health(self, health: Health) -> None:
-        """Gets each change of health, after the watched values that go with it."""
+        """Gets each change of health, after the watched values that changed with it."""
 
     def on_options(self, changed: dict[str, Any]) -> None:
         """Gets the options that the driver has changed, and needs again after a restart."""
@@ -31,11 +31,11 @@ class Listener:
 
 
 class Journal:
-    """Entries are made during a turn. `tell` hands them out after it."""
+    """Entries are added while their author has the turn. `tell` delivers them afterwards."""
 
     def __init__(self, listeners: Sequence[Listener], wall_time: Callable[[], float]) -> None:
         self.latest: dict[Parameter[Any], Sample] = {}
-        """Holds nothing that an action or an outage has outdated."""
+        """The last sample of each value. An action or an outage removes those it outdates."""
         self._listeners = listeners
         self._wall_time = wall_time
         self._time = 0.0

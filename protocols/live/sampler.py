@@ -26,7 +26,7 @@ def _relatives_in(driver_class: type[Driver]) -> dict[Parameter[Any], Parameters
 
 
 class Sampler:
-    """Whatever here may talk to the instrument needs the turn."""
+    """Call a method that may talk to the instrument only while you have the turn."""
 
     def __init__(
         self,
@@ -54,14 +54,14 @@ class Sampler:
         return iter(batches.values())
 
     def shared(self, parameter: Parameter[Any], asked_in: int) -> Sample:
-        """For a client: a sample from a later turn than `asked_in`, its own if there is none."""
+        """Reuse a sample taken after the turn number `asked_in`, or else read the value now."""
         last = self._journal.latest.get(parameter)
         if last and last.error is None and self._read_in_turn.get(parameter, 0) > asked_in:
             return last
         return self._read(parameter)
 
     def read_as_planned(self, parameter: Parameter[Any]) -> list[threading.Event]:
-        """Returns the request that this has met, if any."""
+        """Do a scheduled read. Returns the event on which others wait for it, if any."""
         began_at, line = self._now(), self._driver.link.line
         self._read(parameter)
         # The units of a bus share its spare time.
@@ -81,7 +81,7 @@ class Sampler:
         return changed.union(*(self._relatives.get(each, ()) for each in changes))
 
     def changed_between(self, before: Condition, after: Condition) -> Parameters:
-        """What goes with a new condition. What the old one kept us from reading is requested."""
+        """The values to renew when the condition changes. Also schedules reads that were missed."""
         if moving := self.changed_with(()):
             return moving
         self._schedule.request(self.missing(*Kind), self._now())
@@ -89,7 +89,7 @@ class Sampler:
         return {each for each in self._relatives if each.kind in kinds}
 
     def missing(self, *kinds: Kind) -> list[Parameter[Any]]:
-        """The values that are watched or kept, and have not been read for a passing reason."""
+        """The watched or kept values that are unread, or whose read met a busy or broken link."""
         return [
             each
             for each in self._from_instrument
@@ -99,7 +99,7 @@ class Sampler:
         ]
 
     def renew(self, outdated: Parameters) -> None:
-        """Forget these values. Those that listeners rely on are read at once, the others soon."""
+        """Drop these samples. Urgent watched values are read again now, the others soon."""
         driver, periods, later = self._driver, self._schedule.periods, []
         for each in filter(outdated.__contains__, self._relatives):
             last = self._journal.latest.pop(each, None)
@@ -115,7 +115,7 @@ class Sampler:
             self._schedule.request(later, self._now())
 
     def _read(self, parameter: Parameter[Any]) -> Sample:
-        """An instrument that is too busy to be asked keeps its last sample, with that time."""
+        """Read a value. If the instrument is too busy, return the last sample with its own time."""
         last = self._journal.latest.get(parameter)
         held = last if last and last.has_value else None
         if held and not self._driver.is_worth_asking(parameter):

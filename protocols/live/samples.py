@@ -29,7 +29,7 @@ class Sample:
     target: Any = None
     """Where a position is heading, or was last sent."""
     is_news: bool = False
-    """It is no routine reading: it follows an action or a change of health, or came unasked."""
+    """It follows an action or a change of health, or came unasked, so publish it at once."""
 
     @property
     def has_value(self) -> bool:

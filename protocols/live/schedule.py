@@ -18,7 +18,7 @@ class Schedule:
 
     def __init__(self) -> None:
         self.periods: dict[Parameter[Any], float | None] = {}
-        """Of the watched values. None stands for spare time."""
+        """The period of each watched value. None means that it is read when the line is idle."""
         self.requested: dict[Parameter[Any], threading.Event] = {}
         """The values to read once. Each event is set when listeners have that sample."""
         self._requested_at: dict[Parameter[Any], float] = {}
@@ -68,7 +68,7 @@ class Schedule:
         with self._lock:
             due = self._due.get(parameter, math.inf)
             if due <= now and (period := self.periods[parameter]):
-                # Keep the rhythm, but make up for nothing that was missed.
+                # Keep to the period, and do not catch up on reads that were missed.
                 self._due[parameter] = due + period if due + period > now else now + period
             elif due <= now:
                 self._due[parameter] = now + SPARE_PERIOD

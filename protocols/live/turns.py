@@ -1,4 +1,4 @@
-"""All work on one instrument takes turns, actions first."""
+"""The lock on one instrument. Its holder "has the turn", and actions get it before reads."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager

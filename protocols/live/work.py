@@ -1,4 +1,4 @@
-"""A command that runs in steps, and what health says of it."""
+"""A long command that runs in steps, and how it shows in the instrument's health."""
 
 import threading
 

@@ -17,7 +17,7 @@ class Endpoint(ABC):
 
     @abstractmethod
     def plug(self) -> None:
-        """Come into existence, if not there."""
+        """Create the port, unless it exists already."""
 
     @abstractmethod
     def unplug(self) -> None: ...

@@ -7,7 +7,7 @@ from enum import Enum
 
 
 class Fault(Enum):
-    """Hits one message: a reply, unless the name says request."""
+    """Damage to one message. It is a reply, unless the name says request."""
 
     LOST_BYTE = "lost-byte"
     FLIPPED_BIT = "flipped-bit"
@@ -20,7 +20,7 @@ class Fault(Enum):
 
 
 class Outage(Enum):
-    """Lasts for a while."""
+    """A failure of the link or the instrument that lasts until it is ended."""
 
     SILENCE = "silence"
     """The cable is out: nothing passes."""

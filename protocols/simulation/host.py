@@ -112,7 +112,7 @@ class Host:
 
     @contextmanager
     def operating(self) -> Iterator[None]:
-        """Read or change the simulators from another thread, with their time up to date."""
+        """Pause the host and bring the simulators up to date, for use from another thread."""
         with self._lock:
             self._advance(self._now())
             yield
