@@ -29,7 +29,7 @@ def typed_text(item: Item, value: Any) -> str:
 
 
 def shown_text(item: Item, value: Any) -> str:
-    if not item.is_scalar and item.expected.value_type is str:
+    if not item.is_scalar and item.is_prose:
         return "\n".join(value[-_LONGEST_SEQUENCE:])
     if not item.is_scalar and not 0 < len(value) <= _LONGEST_SEQUENCE:
         return f"{len(value)} values"

@@ -127,6 +127,7 @@ def test_step_buttons_move_from_the_present_position(operate):
     operator["StepPosition down"].click()
     operator.is_told("Nothing was sent")
     assert operator.simulator.step_position == start - 15
+    operator.type("StepPosition step", "10")
 
 
 def test_a_position_is_stored_and_gone_to(operate, answers):
