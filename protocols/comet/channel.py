@@ -8,12 +8,19 @@ from protocols.comet import frames
 from protocols.comet.announcements import COMPLETIONS, Announcements
 from protocols.comet.firmware import Firmware
 from protocols.comet.frames import Frame, Reply, Selector, Signal
-from protocols.comet.status import StatusMemory
-from protocols.comet.unreadable import Unreadable
+from protocols.comet.status import Status
 from protocols.driver import StillLoadingError
-from protocols.errors import BadReplyError, EchoError, LinkError, NoReplyError, RejectedError
+from protocols.errors import (
+    BadReplyError,
+    EchoError,
+    LinkError,
+    NoReplyError,
+    NotSupportedError,
+    RejectedError,
+)
 from protocols.line import Parser, Wire, current_call
 from protocols.motor import Motor
+from protocols.unanswered import Unanswered
 
 T = TypeVar("T")
 
@@ -36,30 +43,32 @@ class Channel:
     def __init__(
         self,
         motor: Motor[Any],
-        status: StatusMemory,
+        status: Status,
         require_readable: Callable[[Selector], None],
     ) -> None:
         self.firmware = Firmware()
         self.announcements = Announcements(motor.timeout, self._note_late_reply)
-        self.unreadable = Unreadable(motor.tries)
+        self.unanswered = Unanswered(essential={Selector.STEP})
         self._motor = motor
         self._status = status
         self._require_readable = require_readable
         self._readings: dict[tuple[Selector, bytes], Reading] = {}
         self._expected: dict[Selector, bytes] = {Selector.STATUS: b"\0"}
+        self._last_misses: dict[Selector, str] = {}
         self._status_may_be_long = True
 
     def start_afresh(self) -> None:
-        """On connecting: this may be another drive than before."""
+        """Call on connecting, because another drive may be there now."""
         self._readings.clear()
-        self.unreadable.clear()
+        self._last_misses.clear()
+        self.unanswered.forget()
 
-    def ask(self, selector: Selector, index: bytes = b"") -> bytes:
+    def read(self, selector: Selector, index: bytes = b"") -> bytes:
         """Read a value's data, less the `index` that the reply repeats."""
         self._motor.require_link()
         self._require_readable(selector)
         too_slow = selector is Selector.CURVE and current_call().has_client
-        self.unreadable.require_worth_asking(selector, may_retry=not too_slow)
+        self.unanswered.require_worth_asking(selector, may_retry=not too_slow)
         if too_slow:
             raise StillLoadingError("The C-curve has not been read yet. Try again in a moment.")
 
@@ -72,13 +81,13 @@ class Channel:
         finally:
             self._status.save()
         if isinstance(answer, LinkError):
-            raise self.unreadable.give_up(selector, answer) from answer
+            raise self._give_up(selector, answer) from answer
         return answer
 
     def recall(self, selector: Selector, index: bytes = b"") -> bytes:
-        """As `ask`, but from memory if it can be. For values that only we change."""
+        """As `read`, but from memory if it can be. For values that only we change."""
         last = self.last(selector, index)
-        return last.data if last else self.ask(selector, index)
+        return last.data if last else self.read(selector, index)
 
     def last(self, selector: Selector, index: bytes = b"") -> Reading | None:
         return self._readings.get((selector, index))
@@ -96,12 +105,12 @@ class Channel:
         """A reply that we foresaw was not shifted by noise, so it needs no wait for more bytes."""
         self._expected[selector] = data
 
-    def answers(self, selector: Selector) -> bool:
+    def is_answered(self, selector: Selector) -> bool:
         """Whether the drive has this read. An answer that we cannot decode counts too."""
         answer = self._exchange_leniently(selector, lambda wire: self._probe(wire, selector))
         return answer is not None
 
-    def ask_or_silence(self, selector: Selector) -> bytes | None:
+    def read_or_silence(self, selector: Selector) -> bytes | None:
         """Read a value even during a move. No answer is not held against the link."""
         return self._motor.exchange(lambda wire: self._probe(wire, selector))
 
@@ -109,7 +118,7 @@ class Channel:
         """Send a move, and return which of `expected` answers it. None stands for silence."""
         return self._motor.exchange(lambda wire: self._command(wire, request, expected))
 
-    def store(self, request: bytes, *, may_be_silent: bool = False) -> None:
+    def write(self, request: bytes, *, may_be_silent: bool = False) -> None:
         """Send a command that moves nothing."""
         expected = {Signal.ACCEPTED, None} if may_be_silent else {Signal.ACCEPTED}
         self._motor.exchange_at_rest(lambda wire: self._command(wire, request, expected))
@@ -130,15 +139,29 @@ class Channel:
                 # A second try that is cut short would leave the drive sending its long reply.
                 took = time.monotonic() - wire.sent_at
                 is_last_try = selector is Selector.CURVE and current_call().remaining < 1.5 * took
-                if not (self.unreadable.note_failure(selector, error) or is_last_try):
+                if not (self._keeps_failing(selector, error) or is_last_try):
                     raise
                 self._motor.link.await_late_reply(wire)
                 return error
 
         answer = self._motor.exchange(lenient)
         if isinstance(answer, LinkError):
-            self.ask(Selector.STEP)  # Raises if the link is to blame after all.
+            self.read(Selector.STEP)  # Raises if the link is to blame after all.
         return answer
+
+    def _keeps_failing(self, selector: Selector, error: LinkError) -> bool:
+        """Count a miss. Noise seldom spoils a reply twice in the same way."""
+        if self.unanswered.has_worked(selector):
+            return False
+        before, self._last_misses[selector] = self._last_misses.get(selector), str(error)
+        return self.unanswered.count_miss(selector) >= self._motor.tries or before == str(error)
+
+    def _give_up(self, selector: Selector, cause: LinkError) -> NotSupportedError:
+        text = (
+            f"The drive answers other reads, but does not give value {selector:02X} "
+            f"({selector.name.lower().replace('_', ' ')}) in a form that we know. {cause}"
+        )
+        return self.unanswered.give_up(selector, text, cause)
 
     def _read(self, wire: Wire, selector: Selector, index: bytes) -> bytes:
         wire.ask(frames.read_request(selector, index))
@@ -156,7 +179,7 @@ class Channel:
             self._status_may_be_long = len(data) > 1
             self._status.note_reply(data)
             self._note_reset(data)
-        self.unreadable.note_success(selector)
+        self.unanswered.note_answer(selector)
         self._readings[selector, index] = Reading(data, time.monotonic())
         return data
 

@@ -23,12 +23,12 @@ from protocols.comet.registers import (
     Number,
     Text,
 )
-from protocols.comet.status import Error, StatusMemory
+from protocols.comet.status import Error, Status
 from protocols.comet.travel import Travel
 from protocols.comet.watch import Watch
 from protocols.command import Argument, command
 from protocols.driver import baud_rate_option
-from protocols.errors import BusyError, InvalidValueError
+from protocols.errors import BusyError, InvalidValueError, MoveError
 from protocols.health import Condition, Health
 from protocols.line import current_call
 from protocols.motor import Motor, Move, move_timeout_option
@@ -335,13 +335,13 @@ class Comet(Motor[Goal]):
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
-        self._status = StatusMemory()
+        self._status = Status()
         self._channel: Channel = Channel(self, self._status, self._require_readable)
         channel, status = self._channel, self._status
         self._travel = Travel(channel)
         self._planner = Planner(channel, self._travel)
         self._watch = Watch(channel, status)
-        self._mover = Motion(channel, status, self._travel, self._watch, Pace(self.timeout))
+        self._motion = Motion(channel, status, self._travel, self._watch, Pace(self.timeout))
         self.keep_doubt(self.latched_reset, lambda doubt: None)
 
     @property
@@ -357,6 +357,14 @@ class Comet(Motor[Goal]):
     def keeps(self, parameter: Parameter[Any]) -> bool:
         """Reading the micro-step position after every move would slow a scan down."""
         return parameter is not Comet.micro_step_position
+
+    def wait(self, timeout: float | None = None) -> None:
+        """Block until the move has ended. Raises MoveError unless the drive arrived, and also if
+        it then reports an error or a reset.
+        """
+        super().wait(timeout)
+        if trouble := self._motion.trouble:
+            raise MoveError(trouble)
 
     def move_to(self, capacitance: float, timeout: float | None = None) -> None:
         """Move to a capacitance in pF, and block until the drive has arrived."""
@@ -481,7 +489,7 @@ class Comet(Motor[Goal]):
 
     def _target(self, register: Number) -> int | None:
         move = self._move
-        target = move.goal.target if move else self._mover.last_target
+        target = move.goal.target if move else self._motion.last_target
         return target.value if target and target.register == register else None
 
     def _goto(self, target: Target) -> None:
@@ -495,15 +503,15 @@ class Comet(Motor[Goal]):
         with self._motion_turn():
             self._require_rest()
             plan = make_plan()
-            move = self._mover.prepare(plan)
-            self._start(move, lambda: self._mover.send(plan, move.goal))
+            move = self._motion.prepare(plan)
+            self._start(move, lambda: self._motion.send(plan, move.goal))
 
     def _require_readable(self, selector: Selector) -> None:
         """By default a moving drive is asked only what we cannot do without."""
         move = self._move
         if move is None or self.read_while_moving or self.link.is_connecting:
             return
-        if not self._mover.needs(move, selector):
+        if not self._motion.needs(move, selector):
             self._require_rest()
 
     def _ping(self) -> None:
@@ -511,24 +519,24 @@ class Comet(Motor[Goal]):
 
     def _identify(self) -> None:
         if self._watch.greet(at_rest=self._move is None):
-            self._adopt(self._mover.foreign_move())
+            self._adopt(self._motion.foreign_move())
         if self._move is None:
-            self._mover.read_ahead()
+            self._motion.read_ahead()
 
     def _inspect(self) -> None:
         generation = self._channel.firmware.generation
         try:
             if self._watch.inspect():
-                self._adopt(self._mover.foreign_move())
+                self._adopt(self._motion.foreign_move())
         finally:
             if self._channel.firmware.generation != generation:
                 self._identity.clear()
 
     def _has_stopped(self, move: Move[Goal]) -> bool:
-        return self._mover.has_stopped(move, may_read=self.read_while_moving)
+        return self._motion.has_stopped(move, may_read=self.read_while_moving)
 
     def _missed(self, move: Move[Goal]) -> str | None:
-        return self._mover.missed(move)
+        return self._motion.missed(move)
 
     def _health_at_rest(self) -> Health:
         return self._status.health

@@ -19,7 +19,7 @@ from protocols.comet.registers import (
     STEP,
     Number,
 )
-from protocols.comet.status import StatusMemory
+from protocols.comet.status import Status
 from protocols.comet.travel import Travel
 from protocols.comet.watch import Watch
 from protocols.errors import LineBusyError, NotSupportedError
@@ -66,7 +66,7 @@ class Goal:
 
 class Motion:
     def __init__(
-        self, channel: Channel, status: StatusMemory, travel: Travel, watch: Watch, pace: Pace
+        self, channel: Channel, status: Status, travel: Travel, watch: Watch, pace: Pace
     ) -> None:
         self._channel = channel
         self._heard = channel.announcements
@@ -75,6 +75,8 @@ class Motion:
         self._watch = watch
         self._pace = pace
         self.last_target: Target | None = None
+        self.trouble = ""
+        """The error or reset with which the last move ended, even if it reached its target."""
 
     def read_ahead(self) -> None:
         """Read what every move needs. On a slow link that would not fit in the first one's call."""
@@ -164,6 +166,8 @@ class Motion:
         elif missed and blind and goal.announced_after is None and steps != start:
             status.suspect_reset()
         status.save()
+        has_trouble = status.has_error or status.resets != goal.resets
+        self.trouble = f"The {move.what} has ended. {status.health.text}" if has_trouble else ""
         self._watch.note_rest(steps)
         self.last_target = goal.target
         self._heard.forget()
@@ -181,7 +185,7 @@ class Motion:
         """The move may be slower than we guessed, and a moving drive may ignore reads or repeat
         its old position. So neither counts against the move.
         """
-        data = self._channel.ask_or_silence(Selector.STEP)
+        data = self._channel.read_or_silence(Selector.STEP)
         goal.inquiries += 1
         goal.is_silent = data is None
         if data is None:

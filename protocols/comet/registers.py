@@ -26,7 +26,7 @@ class Number(ChannelRegister[Channel]):
     index: bytes = b""
 
     def read(self, channel: Channel) -> int:
-        return self._decode(channel.ask(self.selector, self.index))
+        return self._decode(channel.read(self.selector, self.index))
 
     def recall(self, channel: Channel) -> int:
         """The value as it was last read. The drive is asked only if there is none."""
@@ -49,14 +49,14 @@ class Text(ChannelRegister[Channel]):
     selector: Selector
 
     def read(self, channel: Channel) -> str:
-        unpadded = channel.ask(self.selector).rstrip(b"_ \0")
+        unpadded = channel.read(self.selector).rstrip(b"_ \0")
         return "".join(chr(b) if 0x20 <= b < 0x7F else f"\\x{b:02x}" for b in unpadded)
 
 
 @dataclass(frozen=True)
 class ErrorByte(ChannelRegister[Channel]):
     def read(self, channel: Channel) -> int:
-        return channel.ask(Selector.STATUS)[0]
+        return channel.read(Selector.STATUS)[0]
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,7 @@ def _store(
     for _ in range(2):
         channel.forget(register.selector, register.index)
         try:
-            channel.store(request, may_be_silent=not acknowledged)
+            channel.write(request, may_be_silent=not acknowledged)
         except (OutcomeUnknownError, RejectedError):
             if _read_back(channel, register, what) == raw:
                 return

@@ -29,7 +29,7 @@ _ERRORS = {
 }
 
 
-class StatusMemory:
+class Status:
     """The drive tells of a reset only once, so it is remembered until an initialization."""
 
     def __init__(self) -> None:
@@ -53,6 +53,10 @@ class StatusMemory:
         if doubt := self.doubt:
             texts.append(f"{doubt} Its position is in doubt: run Initialize.")
         return Health(condition, " ".join(texts)) if texts else READY
+
+    @property
+    def has_error(self) -> bool:
+        return any(self._errors & bit for bit in Error)
 
     def recall(self, doubt: str, store: Callable[[str], None]) -> None:
         self.doubt = self._stored = doubt

@@ -98,7 +98,7 @@ class Travel:
         # Without a curve the customer limits are left to the drive, whose answer we report.
         with suppress(NotSupportedError):
             (low, high), whole = self.allowed_capacitances(), self.capacitance_range()
-            if (low, high) != whole and Selector.CURVE not in self._channel.unreadable:
+            if (low, high) != whole and Selector.CURVE not in self._channel.unanswered:
                 curve = self.curve(self._channel.recall(Selector.CURVE))
                 at_low, at_high = (
                     round(curve.step_at(limit) * per_step, _FLOAT_DECIMALS) for limit in (low, high)

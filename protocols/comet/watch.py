@@ -5,7 +5,7 @@ import time
 from protocols.comet.channel import Channel
 from protocols.comet.frames import Selector
 from protocols.comet.registers import STATUS, STEP
-from protocols.comet.status import StatusMemory
+from protocols.comet.status import Status
 from protocols.errors import NotSupportedError
 
 _GLANCE_SECONDS = 0.06
@@ -14,7 +14,7 @@ _RECENT_SECONDS = 0.5
 
 
 class Watch:
-    def __init__(self, channel: Channel, status: StatusMemory) -> None:
+    def __init__(self, channel: Channel, status: Status) -> None:
         self._channel = channel
         self._status = status
         self.resting_at: int | None = None
@@ -38,7 +38,7 @@ class Watch:
         if at_rest:
             self._channel.announcements.forget()
         first, glance_ends = STEP.read(self._channel), time.monotonic() + _GLANCE_SECONDS
-        self._channel.firmware.detect(self._channel.answers)
+        self._channel.firmware.detect(self._channel.is_answered)
         self._status.note_reply(b"\0")  # Firmware 1.2 has no status to replace an old one.
         self.read_status(fresh=True)
         if not at_rest:
@@ -49,7 +49,7 @@ class Watch:
 
     def inspect(self) -> bool:
         """Read the status. Returns whether the drive has moved."""
-        self._channel.firmware.probe_if_due(self._channel.answers)
+        self._channel.firmware.probe_if_due(self._channel.is_answered)
         self.read_status()
         return self._has_moved()
 

@@ -8,7 +8,6 @@ from typing import TypeVar
 
 from protocols.digitel import frames
 from protocols.digitel.frames import Reply
-from protocols.digitel.unanswered import Unanswered
 from protocols.driver import Driver
 from protocols.errors import (
     BadReplyError,
@@ -20,6 +19,7 @@ from protocols.errors import (
     RejectedError,
 )
 from protocols.line import ADAPTER_LATENCY, Parser, Wire, current_call
+from protocols.unanswered import Unanswered
 
 T = TypeVar("T")
 
@@ -29,6 +29,10 @@ _READ_BACK_SECONDS = 2.0
 _READ_BACK_PAUSE = 0.025
 _LEFT_FOR_PUBLISHING = 0.3
 _STATUS_BYTE_SECONDS = 10.0
+_MISSES_TO_GIVE_UP = 4
+_LONGEST_PAUSE_SECONDS = 60.0
+"""The command set can be changed at the front panel at any time. So a command that was given up
+is soon asked again, and one that has worked may be given up too."""
 _READ_CURRENT = 0x0A
 _SYNC_SHAPES = {
     _READ_CURRENT: r".* AMPS",
@@ -54,7 +58,8 @@ class Channel:
         self._driver = driver
         self._misfits: set[int] = set()
         """Commands whose last reply did not have the expected shape."""
-        self._unanswered = Unanswered()
+        self._unanswered = Unanswered[int](longest_pause=_LONGEST_PAUSE_SECONDS)
+        self._has_connected = False
         self._sync_codes = list(_SYNC_SHAPES)
         """In the order of preference."""
         self._awaited: int | None = None
@@ -71,25 +76,39 @@ class Channel:
     def is_telnet(self) -> bool:
         return self._address is None
 
+    def start_afresh(self) -> None:
+        """Call on connecting, because another controller may be there now.
+
+        Finding out what a controller lacks may take longer than one attempt to connect, so what
+        a failed attempt has learnt is kept.
+        """
+        if self._has_connected:
+            self._has_connected = False
+            self._unanswered.forget()
+
+    def note_connected(self) -> None:
+        self._has_connected = True
+
     def exchange(self, talk: Callable[[Wire], T]) -> T:
         return self._driver.exchange(talk)
 
-    def ask(self, code: int, shape: str, *arguments: str) -> re.Match[str]:
+    def read(self, code: int, shape: str, *arguments: str) -> re.Match[str]:
         """A reply does not name its command, so it must fit `shape`, in any letter case."""
 
         def talk(wire: Wire) -> re.Match[str] | InstrumentError:
             try:
-                answer = self._ask_on(wire, code, shape, arguments)
+                answer = self._read_on(wire, code, shape, arguments)
             except NotSupportedError as error:
-                self._unanswered.count_failure(code)
-                self._unanswered.note_missing(code, error)
+                self._note_lacking(code, self._unanswered.count_miss(code), error)
                 raise
             except (NoReplyError, BadReplyError) as error:
-                if self._unanswered.count_failure(code) < self._driver.tries:
+                if (misses := self._unanswered.count_miss(code)) < self._driver.tries:
                     raise
                 # The controller has answered a resync after each failure, so the link is good.
                 self._driver.link.await_late_reply(wire)
-                return self._give_up(code, error)
+                if isinstance(error, BadReplyError):
+                    return UnknownFormError(str(error))
+                return self._note_lacking(code, misses, _ignored(code, error))
             self._unanswered.note_answer(code)
             return answer
 
@@ -112,7 +131,7 @@ class Channel:
         if reply.data:
             raise wire.bad_reply("it answers another request")
 
-    def unanswered_command(self, code: int) -> None:
+    def command_without_reply(self, code: int) -> None:
         """Send a command that gets a reply only if it is refused."""
 
         def talk(wire: Wire) -> None:
@@ -127,28 +146,17 @@ class Channel:
         return self._overhear(wire, address) is not None
 
     def resync(self, wire: Wire) -> None:
-        """Ask a question whose reply is unmistakable, and drop all that comes before that reply.
+        """An attempt to connect gets one try, and the controller may lack the first question.
 
-        Replies come in order, so nothing late can follow it. A question that has itself just gone
-        unanswered is not used, because its late reply would pass for the new one.
+        A live instrument soon tries again, with the next question. A script would not.
         """
-        if self._awaited is not None:
-            self._use_last_for_resync(_ANSWERED_ALIKE.get(self._awaited, self._awaited))
-        self._awaited = code = self._sync_codes[0]
-        wire.ask(frames.request(self._address, code))
-        was_refused = False
         try:
-            while not _fits(_SYNC_SHAPES[code], reply := self._reply(wire)):
-                was_refused = _is_refusal(reply) and reply.code not in _DAMAGED_REQUEST
-                _raise_if_request_damaged(wire, reply)
-        except BadReplyError:
-            # A refusal does not say what it refuses. It is ours if no other reply follows in time.
-            if not was_refused:
+            self._ask_unmistakably(wire)
+        except (NoReplyError, BadReplyError) as error:
+            is_only_try = self._driver.link.is_connecting and self._driver.auto_connect
+            if isinstance(error, EchoError) or not is_only_try:
                 raise
-            self._use_last_for_resync(code)
-        else:
-            self._take_prompt(wire)
-        self._awaited = None
+            self._ask_unmistakably(wire)
         self._driver.link.count_sign_of_life()
 
     def confirming(self, read: Callable[[], T]) -> T:
@@ -180,7 +188,31 @@ class Channel:
     def _address(self) -> int | None:
         return self._driver.link.settings.address
 
-    def _ask_on(
+    def _ask_unmistakably(self, wire: Wire) -> None:
+        """Ask a question whose reply is unmistakable, and drop all that comes before that reply.
+
+        Replies come in order, so nothing late can follow it. A question that has itself just gone
+        unanswered is not used, because its late reply would pass for the new one.
+        """
+        if self._awaited is not None:
+            self._use_last_for_resync(_ANSWERED_ALIKE.get(self._awaited, self._awaited))
+        self._awaited = code = self._sync_codes[0]
+        wire.ask(frames.request(self._address, code))
+        was_refused = False
+        try:
+            while not _fits(_SYNC_SHAPES[code], reply := self._reply(wire)):
+                was_refused = _is_refusal(reply) and reply.code not in _DAMAGED_REQUEST
+                _raise_if_request_damaged(wire, reply)
+        except BadReplyError:
+            # A refusal does not say what it refuses. It is ours if no other reply follows in time.
+            if not was_refused:
+                raise
+            self._use_last_for_resync(code)
+        else:
+            self._take_prompt(wire)
+        self._awaited = None
+
+    def _read_on(
         self, wire: Wire, code: int, shape: str, arguments: tuple[str, ...]
     ) -> re.Match[str] | UnknownFormError:
         self._awaited = code
@@ -204,15 +236,10 @@ class Channel:
             f"driver does not know. {_CHECK_COMMAND_SET}"
         )
 
-    def _give_up(self, code: int, cause: NoReplyError | BadReplyError) -> InstrumentError:
-        if isinstance(cause, BadReplyError):
-            return UnknownFormError(str(cause))
-        error = NotSupportedError(
-            f"The controller answers other commands, but not {code:02X}. {_CHECK_COMMAND_SET}"
-        )
-        error.__cause__ = cause
-        self._unanswered.note_missing(code, error)
-        return error
+    def _note_lacking(self, code: int, misses: int, error: NotSupportedError) -> NotSupportedError:
+        if misses < _MISSES_TO_GIVE_UP:
+            return error
+        return self._unanswered.give_up(code, str(error), error.__cause__)
 
     def _use_last_for_resync(self, code: int) -> None:
         self._sync_codes.sort(key=lambda each: each == code)
@@ -278,6 +305,14 @@ def _raise_refusal(reply: Reply, code: int) -> None:
     hint = " Check that it is not in local mode." * ("DISABLED" in reply.data.upper())
     cause = f"{error} {reply.data}".strip()
     raise RejectedError(f"The controller refused command {code:02X}: {cause}.{hint}")
+
+
+def _ignored(code: int, cause: NoReplyError) -> NotSupportedError:
+    error = NotSupportedError(
+        f"The controller answers other commands, but not {code:02X}. {_CHECK_COMMAND_SET}"
+    )
+    error.__cause__ = cause
+    return error
 
 
 def _unconfirmed(why: str) -> OutcomeUnknownError:

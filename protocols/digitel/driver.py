@@ -429,14 +429,14 @@ class Digitel(Driver):
     def read_field_emission_sample(self, index: int) -> FieldEmissionSample:
         """Read one sample of the field-emission analysis."""
         index = checked("sample number", index, INTEGER, _SAMPLE_NUMBERS)
-        progress, *numbers = self._channel.ask(0x4D, _SAMPLE, str(index)).groups()
+        progress, *numbers = self._channel.read(0x4D, _SAMPLE, str(index)).groups()
         return FieldEmissionSample(progress, *map(float, numbers))
 
     @command(expert=True, confirm="Restart the controller? The high voltage will drop.")
     def reset(self) -> None:
         """Restart the controller, which drops the high voltage. Needs AllowServiceCommands."""
         self._require_service("A reset")
-        self._channel.unanswered_command(0x07)
+        self._channel.command_without_reply(0x07)
         self._supply.note_restart()
         self.link.mark_down(NotConnectedError("The controller is restarting after Reset."))
 
@@ -466,8 +466,10 @@ class Digitel(Driver):
             )
 
     def _identify(self) -> None:
+        self._channel.start_afresh()
         self._refuse_related_model()
         self._ping()
+        self._channel.note_connected()
 
     def _refuse_related_model(self) -> None:
         """A QPC or MPC takes the same frames, but some codes mean other things to it."""

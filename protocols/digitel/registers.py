@@ -24,7 +24,7 @@ class Query(ChannelRegister[Channel]):
     as_sent: bool = False
 
     def read(self, channel: Channel) -> str:
-        text = channel.ask(self.code, self.shape)[1]
+        text = channel.read(self.code, self.shape)[1]
         return text if self.as_sent else text.upper()
 
 

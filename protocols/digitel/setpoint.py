@@ -46,7 +46,7 @@ def read(channel: Channel, last_unit: PressureUnit | None = None) -> Setpoint:
     """The unit must be the same before and after. Give `last_unit` if it has just been read."""
     unit = last_unit or read_unit(channel)
     for _ in range(_UNIT_ATTEMPTS):
-        _, enabled, on, off, _ = channel.ask(_READ, _SHAPE).groups()
+        _, enabled, on, off, _ = channel.read(_READ, _SHAPE).groups()
         before, unit = unit, read_unit(channel)
         if unit is before:
             # A real off pressure is never below the on pressure.
@@ -76,7 +76,7 @@ def told(flag: bool | None) -> bool:
 
 def read_relay(channel: Channel) -> bool:
     """One exchange, as it needs no unit."""
-    relay = channel.ask(_READ, _SHAPE)[5]
+    relay = channel.read(_READ, _SHAPE)[5]
     return told(_flag(relay))
 
 

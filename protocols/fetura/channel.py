@@ -1,22 +1,21 @@
 """One exchange with the lens: a read, a command, or the sync procedure."""
 
 import time
-from collections import Counter
 from collections.abc import Callable, Container
 from typing import Any, TypeVar
 
-from protocols.errors import BadReplyError, EchoError, NoReplyError, NotSupportedError
+from protocols.errors import BadReplyError, EchoError, LinkError, NoReplyError, NotSupportedError
 from protocols.fetura import frames
 from protocols.fetura.frames import Reply, Signal
 from protocols.line import Wire, current_call
 from protocols.motor import Motor
+from protocols.unanswered import Unanswered
 
 T = TypeVar("T")
 
 _SYNC_ATTEMPTS = 5
 _SHORTEST_SYNC_SECONDS = 0.05
 _RESET_SECONDS = 0.5
-_ASK_AGAIN_SECONDS = 60.0
 
 
 class Channel:
@@ -27,15 +26,11 @@ class Channel:
     def __init__(self, motor: Motor[Any]) -> None:
         self._motor = motor
         self._link = motor.link
-        self._answered: set[int] = set()
-        self._misses: Counter[int] = Counter()
-        self._unsupported_until: dict[int, float] = {}
+        self._unanswered = Unanswered[int]()
 
-    def forget(self) -> None:
-        """Forget which registers the lens has, because it may be another lens now."""
-        self._answered.clear()
-        self._misses.clear()
-        self._unsupported_until.clear()
+    def start_afresh(self) -> None:
+        """Call on connecting, because another lens may be there now."""
+        self._unanswered.forget()
 
     def read_essential(self, address: int, expected: Container[int] = ()) -> int:
         """Read a status or position register. A lens that does not answer counts as gone."""
@@ -52,19 +47,16 @@ class Channel:
             try:
                 value = _ask(wire, address, wide)
             except (NoReplyError, BadReplyError) as error:
-                if address in self._answered or isinstance(error, EchoError):
+                if self._unanswered.has_worked(address) or isinstance(error, EchoError):
                     raise
-                self._misses[address] += 1
-                if self._misses[address] < self._link.settings.tries:
+                if self._unanswered.count_miss(address) < self._link.settings.tries:
                     raise
                 self._link.await_late_reply(wire)
-                self._unsupported_until[address] = time.monotonic() + _ASK_AGAIN_SECONDS
-                raise _unsupported(address) from error
-            self._answered.add(address)
+                raise self._give_up(address, error) from error
+            self._unanswered.note_answer(address)
             return value
 
-        if time.monotonic() < self._unsupported_until.get(address, 0.0):
-            raise _unsupported(address)
+        self._unanswered.require_worth_asking(address)
         return self._exchange(talk, while_busy)
 
     def write(self, address: int, value: int, *, while_busy: bool) -> None:
@@ -86,7 +78,7 @@ class Channel:
             if isinstance(answer, Reply):
                 raise wire.bad_reply("it answers another request")
 
-    def synchronize(self, wire: Wire, attempts: int = _SYNC_ATTEMPTS) -> bool:
+    def resync(self, wire: Wire, attempts: int = _SYNC_ATTEMPTS) -> bool:
         """Send the sync byte until the lens answers. Five attempts span a whole `Timeout`."""
         pause = max(_SHORTEST_SYNC_SECONDS, self._link.settings.timeout / (_SYNC_ATTEMPTS - 1))
         call = current_call()
@@ -99,6 +91,13 @@ class Channel:
             if call.remaining <= 0:
                 break
         return False
+
+    def _give_up(self, address: int, cause: LinkError) -> NotSupportedError:
+        text = (
+            "The lens answers other requests, but gives no usable reply for register "
+            f"{address:04X}. Its firmware may lack this value."
+        )
+        return self._unanswered.give_up(address, text, cause)
 
     def _exchange(self, talk: Callable[[Wire], T], while_busy: bool) -> T:
         return self._motor.exchange(talk) if while_busy else self._motor.exchange_at_rest(talk)
@@ -119,10 +118,3 @@ def _ask(wire: Wire, address: int, wide: bool, expected: Container[int] = ()) ->
         if wire.frame(parser) is not Signal.MOVE_ENDED or parser.skipped:
             raise wire.bad_reply("it is too long")
     return reply.value
-
-
-def _unsupported(address: int) -> NotSupportedError:
-    return NotSupportedError(
-        f"The lens answers other requests, but gives no usable reply for register {address:04X}. "
-        "Its firmware may lack this value."
-    )

@@ -243,7 +243,7 @@ class Fetura(Motor[Goal]):
         self._status.read_busy()
 
     def _identify(self) -> None:
-        self._channel.forget()
+        self._channel.start_afresh()
         self._inspect()
         if not self.moving:  # Otherwise the end of the move is judged.
             self._motion.review(self._motion.read_reached())
@@ -251,7 +251,7 @@ class Fetura(Motor[Goal]):
     def _resync(self, wire: Wire) -> None:
         if self.link.is_connecting and self.link.controls_baud_rate:
             find_lens(self._channel, wire, self.baud_rate)
-        elif not self._channel.synchronize(wire):
+        elif not self._channel.resync(wire):
             raise wire.failure()
 
     # What Motor calls to follow a move.

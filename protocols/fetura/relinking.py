@@ -11,13 +11,13 @@ def find_lens(channel: Channel, wire: Wire, configured_rate: int) -> None:
     The manual does not say which rate the lens has after a reset or a loss of power.
     """
     wire.use_baud_rate(configured_rate)
-    if channel.synchronize(wire):
+    if channel.resync(wire):
         return
     failure = wire.failure()
     for rate in frames.BAUD_RATES:
         if rate != configured_rate:
             wire.use_baud_rate(rate)
-            if channel.synchronize(wire, attempts=2):  # Briefly: the lens may just be starting.
+            if channel.resync(wire, attempts=2):  # Briefly: the lens may just be starting.
                 return
     wire.use_baud_rate(configured_rate)
     raise failure

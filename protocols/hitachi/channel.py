@@ -8,7 +8,6 @@ repeat is read twice, because repeats are too far apart to answer both reads.
 
 import math
 import time
-from collections import Counter
 from collections.abc import Iterator
 from contextlib import contextmanager
 
@@ -16,18 +15,18 @@ from protocols.driver import Driver
 from protocols.errors import (
     BadReplyError,
     EchoError,
+    LinkError,
     NoReplyError,
-    NotSupportedError,
     OutcomeUnknownError,
     RejectedError,
 )
 from protocols.hitachi import frames
 from protocols.hitachi.frames import Address, Frame, Signal
 from protocols.line import Wire
+from protocols.unanswered import Unanswered
 
 _ENQUIRIES = 3
-_FAILED_READS_TO_GIVE_UP = 2
-_GIVEN_UP_SECONDS = 60.0
+_MISSES_TO_GIVE_UP = 2
 # The camera's timers are 1 s, and 3 s three times. These leave room for a slack clock.
 _HALF_BLOCK_SECONDS = 1.1
 _FIRST_REPEAT_SECONDS = 2.5
@@ -82,50 +81,31 @@ class Channel:
         """Whether the camera acknowledged the latest ENQ, with no noise around it."""
         self.last_values: dict[Address, int] = {}
         """What each address last read as, on this connection."""
+        self.unanswered = Unanswered[Address]()
         self._exchange = driver.exchange
-        self._failed_reads: Counter[Address] = Counter()
-        self._given_up_until: dict[Address, float] = {}
         self._last_failed = False
         self._wary_until = -math.inf
         self._last_data, self._last_data_at = b"", -math.inf
         self._trusted: dict[bytes, bytes] = {}
         """The data last accepted for each read request, since the last write."""
 
-    @property
-    def unanswered(self) -> list[str]:
-        """The names of the values that this camera has never given, although asked repeatedly."""
-        return [address.name for address in list(self._given_up_until)]
-
-    def forget(self) -> None:
-        """Call on connecting, since the camera may be another one."""
+    def start_afresh(self) -> None:
+        """Call on connecting, because another camera may be there now."""
         self.is_heard = False
         self.last_values.clear()
-        self._failed_reads.clear()
-        self._given_up_until.clear()
+        self.unanswered.forget()
 
     def read(self, address: Address, *, as_ping: bool = False) -> int:
         """With `as_ping`, only data counts as a sign of life, and a failure ends the link."""
         if not as_ping:
-            self.require_answered(address)
+            self.unanswered.require_worth_asking(address)
         try:
             value = self._exchange(lambda wire: self._read(wire, address, as_ping))
-        except (NoReplyError, BadReplyError):
-            if self.is_heard and address not in self.last_values:
-                self._failed_reads[address] += 1
-                if self._failed_reads[address] >= _FAILED_READS_TO_GIVE_UP:
-                    self._given_up_until[address] = time.monotonic() + _GIVEN_UP_SECONDS
+        except (NoReplyError, BadReplyError) as error:
+            if self.is_heard and not self.unanswered.has_worked(address):
+                self._note_miss(address, error)
             raise
-        self.last_values[address] = value
-        self._given_up_until.pop(address, None)
-        return value
-
-    def require_answered(self, address: Address) -> None:
-        """Fail at once for a value that this camera seems to lack, to keep the line free."""
-        if time.monotonic() < self._given_up_until.get(address, -math.inf):
-            raise NotSupportedError(
-                f"This camera does not answer when asked for its {address.name}. Check the "
-                f"property Model. It is asked at most every {_GIVEN_UP_SECONDS:g} s."
-            )
+        return self._note_value(address, value)
 
     def is_answered(self, address: Address) -> bool:
         """Try a read that the camera may lack. Silence, NAK or a bare ACK is then no fault."""
@@ -136,7 +116,7 @@ class Channel:
 
         Both share one exchange, so that a call with time to begin a write also has it confirmed.
         """
-        self.require_answered(address)
+        self.unanswered.require_worth_asking(address)
         is_acknowledged = False
 
         def talk(wire: Wire) -> int:
@@ -146,12 +126,12 @@ class Channel:
             return self._read(wire, address, as_ping=False)
 
         try:
-            held = self.last_values[address] = self._exchange(talk)
+            held = self._exchange(talk)
         except (OutcomeUnknownError, RejectedError):
             if is_acknowledged:
                 return None
             raise
-        return held
+        return self._note_value(address, held)
 
     def store(self, address: Address, value: int) -> None:
         """Write the value in use to the EEPROM. No read can confirm that, so it is sent once."""
@@ -161,6 +141,19 @@ class Channel:
     def expect_repeats(self) -> None:
         """Something went wrong, so the camera may hold data that it thinks we have missed."""
         self._wary_until = time.monotonic() + _LAST_REPEAT_SECONDS
+
+    def _note_value(self, address: Address, value: int) -> int:
+        self.last_values[address] = value
+        self.unanswered.note_answer(address)
+        return value
+
+    def _note_miss(self, address: Address, cause: LinkError) -> None:
+        if self.unanswered.count_miss(address) >= _MISSES_TO_GIVE_UP:
+            text = (
+                f"This camera does not answer when asked for its {address.name}. "
+                "Check the property Model."
+            )
+            self.unanswered.give_up(address, text, cause)
 
     def _read(self, wire: Wire, address: Address, as_ping: bool) -> int:
         request = frames.read_request(address)

@@ -47,7 +47,7 @@ def _needs_memory(camera: "Hitachi") -> None:
 
 
 def _name_in(text: Text) -> Computed["Hitachi"]:
-    return Computed(lambda camera: camera._read_name(text))
+    return Computed["Hitachi"](lambda camera: camera._read_name(text))
 
 
 def _lines(camera: "Hitachi") -> Limits:
@@ -411,7 +411,7 @@ class Hitachi(Driver):
     def _read_name(self, text: Text) -> str:
         """A name takes up to eight exchanges. A live instrument makes one in each turn."""
         if not self.auto_connect and (unread := text.unread(self._channel)):
-            self._channel.require_answered(unread[0])
+            self._channel.unanswered.require_worth_asking(unread[0])
             if not current_call().has_client:
                 self._channel.read(unread.pop(0))
             if unread:
@@ -428,7 +428,7 @@ class Hitachi(Driver):
         self._channel.read(registers.TRIGGER_MODE.address, as_ping=True)
 
     def _identify(self) -> None:
-        self._channel.forget()
+        self._channel.start_afresh()
         self._saver.forget()
         self._unit = identify(self._channel, self.model)
         self._health = health_of(self._unit, self._channel, self._codecs)

@@ -14,7 +14,7 @@ from protocols.hitachi.registers import Item
 def health_of(identity: Identity, channel: Channel, codecs: Mapping[Item, Codec[Any]]) -> Health:
     """ON, with a sentence for everything that differs from the manual. Sends nothing."""
     remarks = [identity.doubt, *_unknown_codes(channel, codecs)]
-    if unanswered := channel.unanswered:
+    if unanswered := [address.name for address in channel.unanswered]:
         remarks.append(f"The camera does not answer when asked for: {', '.join(unanswered)}.")
     return READY._replace(text=" ".join(filter(None, [READY.text, *remarks])))
 

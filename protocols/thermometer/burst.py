@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from protocols.codec import Scaled
-from protocols.line import ADAPTER_LATENCY, Wire
+from protocols.line import Wire
 from protocols.thermometer import frames
 from protocols.thermometer.activity import Stream
 from protocols.thermometer.channel import Channel
@@ -22,6 +22,8 @@ from protocols.thermometer.registers import STREAMED
 MOST_SAMPLES = 4096
 """In one block."""
 _BLOCK_SECONDS = 0.1
+_READ_PERIOD_SECONDS = 0.02
+"""Waking for each few bytes would cost several times the CPU. This is no deadline."""
 _QUEUED_BLOCKS = 100
 _JUDGED_FRAMES = 3
 """Of each read from the line; enough to confirm the last."""
@@ -106,8 +108,7 @@ class Burst(Stream):
         before = self.received
         until = time.monotonic() + (_BLOCK_SECONDS if before else 0)  # StartBurst waits for one.
         while len(self._frames) < MOST_SAMPLES:
-            # Waking for each few bytes would cost several times the CPU.
-            self._stopping.wait(ADAPTER_LATENCY)
+            self._stopping.wait(_READ_PERIOD_SECONDS)
             self._take(wire.listen(0))
             if time.monotonic() >= until or self._stopping.is_set():
                 break

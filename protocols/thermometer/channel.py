@@ -10,22 +10,25 @@ from protocols.errors import (
     BadReplyError,
     InstrumentError,
     LineBusyError,
+    LinkError,
     NoReplyError,
     OutcomeUnknownError,
     RejectedError,
 )
-from protocols.line import ADAPTER_LATENCY, Link, Wire
+from protocols.line import Link, Wire
 from protocols.line.diagnostics import show
 from protocols.line.line import Line
 from protocols.thermometer import frames
 from protocols.thermometer.bus import Bus
 from protocols.thermometer.confirmation import History, Unconfirmed, confirm
 from protocols.thermometer.frames import BurstField, Query
-from protocols.thermometer.unanswered import Unanswered
+from protocols.unanswered import Unanswered
 
 T = TypeVar("T")
 
 _LIVE_SECONDS = 0.5
+_MISSES_TO_GIVE_UP = 2
+"""One miss may be noise."""
 _buses: "WeakKeyDictionary[Line, Bus[Channel]]" = WeakKeyDictionary()
 
 
@@ -41,13 +44,15 @@ class Channel:
         self._require_link = require_link
         self.change_link = change_link
         self.bus: Bus[Channel] = Bus()
-        self.unanswered = Unanswered()
+        self.unanswered = Unanswered(essential={frames.OBJECT_TEMPERATURE.body})
         self.on_line_mode: Callable[[int, float], None] = lambda raw, at: None
         self.on_activity: Callable[[], None] = lambda: None
         """A burst or continuous line mode has started or ended on the port."""
         self._live: dict[BurstField, tuple[int, float]] = {}
         self._histories: dict[Query, History] = {}
         self._stops: list[bytes] = []
+        self._suspect: tuple[Query, LinkError] | None = None
+        """A read that has never worked has failed, and the line may or may not be to blame."""
 
     @property
     def address(self) -> int | None:
@@ -59,13 +64,13 @@ class Channel:
         return self.history(frames.CHECKSUMS).confirmed != 0
 
     def start_afresh(self) -> None:
-        """On each connection, since another port or another unit may be there now."""
+        """Call on connecting, because another port or another pyrometer may be there now."""
         self.bus.leave(self)
         self.bus = _buses.setdefault(self.link.join_line(), Bus())
         self.bus.join(self)
         self.forget_values()
-        self.unanswered = Unanswered()
-        self.unanswered.worked(frames.OBJECT_TEMPERATURE.body)  # Without it there is no link.
+        self.unanswered.forget()
+        self._suspect = None
 
     def forget_values(self) -> None:
         self._live, self._histories = {}, {}
@@ -84,10 +89,11 @@ class Channel:
             if shared.unsettled:
                 self.flush(wire)
             shared.unsettled = True
-            if self.unanswered.has_suspect:
+            if suspect := self._suspect:
                 # In place of a retry, so that a read which this unit lacks never ends the link.
                 self._ask_until_confirmed(wire, frames.OBJECT_TEMPERATURE)
-                self.unanswered.blame_suspect()
+                self._suspect = None
+                self._note_miss(*suspect)
             else:
                 results.append(talk(wire))
             shared.unsettled = False
@@ -136,7 +142,7 @@ class Channel:
         return reply
 
     def expect_silence(self, wire: Wire) -> None:
-        if wire.listen(2 * self.link.settings.byte_seconds + ADAPTER_LATENCY):
+        if wire.listen(2 * self.link.settings.byte_seconds + self.link.settings.quiet_seconds):
             raise wire.bad_reply("it is too long")
 
     def ask_checksums(self, wire: Wire) -> bool:
@@ -148,7 +154,7 @@ class Channel:
         self.forget_live()
         wire.command(frames.request(self.address, bytes([opcode]) + data, checksum=checksum))
 
-    def set(self, opcode: int, data: bytes, query: Query | None = None) -> None:
+    def write(self, opcode: int, data: bytes, query: Query | None = None) -> None:
         """Send a SET, whose answer repeats its data. `query` reads the same value."""
 
         def talk(wire: Wire) -> None:
@@ -208,8 +214,9 @@ class Channel:
 
     def resync(self, wire: Wire) -> None:
         is_first = self.link.is_connecting and not self.bus.connected()
-        if is_first and not self._stops and (heard := wire.listen(ADAPTER_LATENCY)):
-            time.sleep(ADAPTER_LATENCY)
+        quiet_seconds = self.link.settings.quiet_seconds
+        if is_first and not self._stops and (heard := wire.listen(quiet_seconds)):
+            time.sleep(quiet_seconds)
             self.notice_stray(heard + wire.drain()[0])
         stops, self._stops = self._stops, []
         for stop in stops:
@@ -233,16 +240,25 @@ class Channel:
 
         self.unanswered.require_worth_asking(query.body)
         try:
-            (raw,) = confirm(wire, ask, [self.history(query)], self.link.settings.byte_seconds)
+            (raw,) = confirm(wire, ask, [self.history(query)], self.link.settings)
             if query.most is not None and raw > query.most:
                 raise wire.bad_reply(f"it is above {query.most}")
         except (NoReplyError, BadReplyError) as error:
-            self.unanswered.failed(query.body, error)
             if not self.unanswered.has_worked(query.body):
+                self._suspect = query, error
                 self.history(query).restart()  # Its replies may have another length.
             raise
-        self.unanswered.worked(query.body)
+        self.unanswered.note_answer(query.body)
         return raw
+
+    def _note_miss(self, query: Query, cause: LinkError) -> None:
+        if self.unanswered.count_miss(query.body) >= _MISSES_TO_GIVE_UP:
+            answer = "no" if isinstance(cause, NoReplyError) else "an unexpected"
+            text = (
+                f"The pyrometer sends its temperature, but {answer} answer to the request "
+                f"{show(query.body)}. This model or firmware may lack it."
+            )
+            self.unanswered.give_up(query.body, text, cause)
 
     def _ask_surely(self, wire: Wire, query: Query) -> int:
         if isinstance(raw := self._ask_until_confirmed(wire, query), Unconfirmed):
@@ -254,7 +270,7 @@ class Channel:
     ) -> None:
         """Tell a damaged answer from a refusal, by reading what the unit holds."""
         self.expect_silence(wire)
-        if query is None or query.body in self.unanswered.queries:
+        if query is None or query.body in self.unanswered:
             raise wire.bad_reply("it does not repeat the value")
         self.flush(wire)
         holds = data[: -query.size] + self._ask_surely(wire, query).to_bytes(query.size)

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Sequence
 
-from protocols.line import ADAPTER_LATENCY, Wire
+from protocols.line import LinkSettings, Wire
 
 MOST_ASKS = 5
 _NEAR_COUNTS = 10
@@ -46,7 +46,7 @@ def confirm(
     wire: Wire,
     ask: Callable[[], Sequence[int]],
     histories: Sequence[History],
-    byte_seconds: float,
+    settings: LinkSettings,
     most_asks: int = MOST_ASKS,
 ) -> list[int]:
     """Ask until each value of the reply is confirmed. The result is always the newest reply.
@@ -62,7 +62,8 @@ def confirm(
         values = [history.judge(raw) for history, raw in pairs]
         if not any(isinstance(value, Unconfirmed) for value in values):
             break
-    if (is_first or has_leapt) and wire.listen(2 * byte_seconds + has_leapt * ADAPTER_LATENCY):
+    silence = 2 * settings.byte_seconds + has_leapt * settings.quiet_seconds
+    if (is_first or has_leapt) and wire.listen(silence):
         for history in histories:
             history.restart()
         raise wire.bad_reply("it is too long")

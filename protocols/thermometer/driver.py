@@ -248,7 +248,7 @@ class ThermoMeter(Settings, Driver):
             running=self._streams.running,
             stream_failure=self._streams.failure,
             forced=self._outputs.forced.copy(),
-            unanswered=self._channel.unanswered.queries,
+            unanswered=list(self._channel.unanswered),
             knows_range=self._sensor.is_known or not self.link.is_up,
         )
 
@@ -353,16 +353,16 @@ class ThermoMeter(Settings, Driver):
             for what, value in (("true temperature", true), ("shown temperature", shown))
         )
         with self._acting():
-            self._channel.set(0x9F, true_data)
+            self._channel.write(0x9F, true_data)
             with after_first_step("The determination"):
-                self._channel.set(0xA0, shown_data)
-                self._channel.set(0xA1, b"\x01")
+                self._channel.write(0xA0, shown_data)
+                self._channel.write(0xA1, b"\x01")
 
     @command(changes=(Settings.emissivity,), expert=True)
     def stop_emissivity_determination(self) -> None:
         """Switch the emissivity determination off."""
         with self._acting():
-            self._channel.set(0xA1, b"\x00")
+            self._channel.write(0xA1, b"\x00")
 
     @command(changes=None, expert=True, confirm="Replace all settings with the factory's?")
     def load_factory_defaults(self) -> None:

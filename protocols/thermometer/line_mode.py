@@ -36,9 +36,8 @@ def read_line(channel: Channel, count: int, *, continuous: bool = False) -> Sequ
         def ask() -> Sequence[int]:
             return frames.words(channel.ask_once(wire, request, 2 * count))
 
-        byte_seconds = channel.link.settings.byte_seconds
         try:
-            raws = confirm(wire, ask, _histories(channel, count), byte_seconds, most_asks)
+            raws = confirm(wire, ask, _histories(channel, count), channel.link.settings, most_asks)
         except (NoReplyError, BadReplyError) as error:
             # Any unit may be the cause, so this one's link must not go down for it.
             channel.link.counters.bad_frames += 1
@@ -55,7 +54,7 @@ def read_line(channel: Channel, count: int, *, continuous: bool = False) -> Sequ
 
 def shortest_cycle_ms(channel: Channel, count: int) -> int:
     """The gap after a frame marks its end, and leaves room for the stop on a two-wire bus."""
-    return math.ceil(1000 * ((2 + 2 * count) * channel.link.settings.byte_seconds + _GAP_SECONDS))
+    return math.ceil(1000 * (_frame_seconds(channel, count) + _GAP_SECONDS))
 
 
 class LineScan(Activity):
@@ -112,7 +111,11 @@ class TimedLine(Stream):
     def __init__(self, channel: Channel, count: int, cycle_ms: int) -> None:
         super().__init__(channel)
         self._count, self._cycle_ms = count, cycle_ms
-        self._silence_seconds = cycle_ms / 1000 + 2 * ADAPTER_LATENCY
+        cycle, quiet = cycle_ms / 1000, channel.link.settings.quiet_seconds
+        self._silence_seconds = cycle + 2 * quiet
+        gap = cycle - _frame_seconds(channel, count)
+        self._frame_end_seconds = min(quiet, max(gap / 2, ADAPTER_LATENCY))
+        """It follows `Timeout`, as far as the gap between two frames allows."""
         self._raws: Sequence[int] = ()
 
     @property
@@ -132,7 +135,7 @@ class TimedLine(Stream):
         data = more = wire.listen(self._silence_seconds)
         until = time.monotonic() + 2 * self._silence_seconds
         while more and len(data) < _MOST_BYTES and time.monotonic() < until:
-            data += (more := wire.listen(ADAPTER_LATENCY))
+            data += (more := wire.listen(self._frame_end_seconds))
         words = None if more else frames.timed_line_words(data, self._count)
         self._raws = ()
         if words:
@@ -145,6 +148,10 @@ class TimedLine(Stream):
 
     def _deliver(self) -> None:
         _announce(self.channel, self._raws)
+
+
+def _frame_seconds(channel: Channel, count: int) -> float:
+    return (2 + 2 * count) * channel.link.settings.byte_seconds
 
 
 def _histories(channel: Channel, count: int) -> list[History]:

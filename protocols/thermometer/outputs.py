@@ -49,7 +49,7 @@ class Outputs:
         """Read the levels that are due. A forced output is due each time."""
         for name, cell in OUTPUT_LEVELS.items():
             before, is_due = self.forced.get(name), time.monotonic() >= self._due.get(name, 0)
-            if not is_due and (before is None or cell.query.body in self._unanswered):
+            if not is_due and (before is None or cell.query.body in self._channel.unanswered):
                 continue
             try:
                 percent = cell.read(self._channel)
@@ -63,7 +63,3 @@ class Outputs:
                 self.forced[name] = percent
             elif before:  # An output forced to 0 reads like a free one, so that warning stays.
                 self.forced.pop(name, None)
-
-    @property
-    def _unanswered(self) -> list[bytes]:
-        return self._channel.unanswered.queries

@@ -38,7 +38,7 @@ class Cell(ChannelRegister[Channel]):
     def write(self, channel: Channel, raw: int) -> None:
         if self.set is None:
             raise NotAllowedError("This value cannot be written.")
-        channel.set(self.set, self.selector + raw.to_bytes(self.size), self.query)
+        channel.write(self.set, self.selector + raw.to_bytes(self.size), self.query)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -193,7 +193,8 @@ def test_a_reset_during_an_initialization_keeps_the_doubt():
     with running() as (drive, simulator, _):
         drive.initialize_reduced()
         simulator.error_bits = 0x20
-        drive.wait()
+        with pytest.raises(MoveError, match="has been reset"):
+            drive.wait()
         assert drive.position_in_doubt
 
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from protocols.comet import unreadable
+from protocols import unanswered
 from protocols.driver import StillLoadingError
 from protocols.errors import InvalidValueError, MoveError, NotSupportedError
 from protocols.health import Condition
@@ -35,6 +35,18 @@ def test_trouble_in_the_third_move_of_a_scan_shows_as_that_move_ends(bit, condit
         assert text in health.text
 
 
+@pytest.mark.parametrize(("bit", "text"), [(0x10, "Overtemperature"), (0x20, "has been reset")])
+def test_a_script_is_told_of_the_error_or_reset_with_which_its_move_ends(bit, text):
+    with running() as (drive, simulator, _):
+        drive.step_position = 1530
+        simulator.error_bits = bit
+        with pytest.raises(MoveError, match=text):
+            drive.wait()
+        simulator.error_bits = 0
+        drive.move_to_step(1520)
+        assert drive.step_position == 1520
+
+
 def test_a_client_never_waits_for_the_curve():
     with running() as (drive, simulator, _):
         simulator.customer_limits[1] = 400
@@ -56,7 +68,7 @@ def test_a_client_never_waits_for_the_curve():
     ids=["silent", "long", "short"],
 )
 def test_a_curve_in_another_layout_never_breaks_step_moves(curve, monkeypatch):
-    monkeypatch.setattr(unreadable, "_FIRST_PAUSE_SECONDS", 0)  # As if a long time had passed.
+    monkeypatch.setattr(unanswered, "_PAUSES", (0,))  # As if a long time had passed.
     with running() as (drive, simulator, _):
         simulator.other_replies[0x30], simulator.customer_limits[1] = curve, 400
         drive.move_to_step(1490)

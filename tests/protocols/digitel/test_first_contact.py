@@ -1,7 +1,5 @@
 """Controllers that differ from what the driver assumes. Only what rests on a guess is lost."""
 
-from contextlib import suppress
-
 import pytest
 
 from protocols.digitel import Digitel
@@ -9,6 +7,7 @@ from protocols.errors import (
     BadReplyError,
     ConfigurationError,
     NoMeasurementError,
+    NotConnectedError,
     NotSupportedError,
     OutcomeUnknownError,
     RejectedError,
@@ -172,15 +171,25 @@ def test_an_answer_in_another_form_costs_its_value_alone(name, code, answer):
         assert pump.reconnections == 0
 
 
-def test_a_current_in_another_form_costs_one_attempt_to_connect():
+@pytest.mark.parametrize("is_ignored", [False, True])
+def test_a_current_that_is_ignored_or_in_another_form_does_not_cost_the_connection(is_ignored):
     controller = steady()
     controller.answers["0A"] = "7.9E-07 A"
-    with Host(controller) as host:
-        pump = Digitel(host.url, timeout=0.15)
-        with suppress(BadReplyError):
-            pump.connect()
-        with pump:
-            assert (pump.check().condition, pump.pressure) == (Condition.ON, PRESSURE)
+    controller.silent_commands = {"0A"} if is_ignored else set()
+    with Host(controller) as host, Digitel(host.url, timeout=0.15) as pump:
+        assert (pump.check().condition, pump.pressure) == (Condition.ON, PRESSURE)
+
+
+def test_a_command_that_was_given_up_is_asked_again_after_reconnecting():
+    controller = steady()
+    controller.silent_commands = {"1D"}
+    with connected(controller, timeout=0.15) as (pump, _):
+        for _ in range(2):
+            with pytest.raises(NotSupportedError):
+                _ = pump.calibration_factor
+        controller.silent_commands = set()
+        pump.link.mark_down(NotConnectedError("The cable was moved."))
+        assert pump.calibration_factor == 1
 
 
 def test_unacknowledged_commands_do_not_cost_the_link():

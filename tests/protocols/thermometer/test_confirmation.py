@@ -6,6 +6,7 @@ from collections import deque
 import pytest
 
 from protocols.errors import BadReplyError
+from protocols.line import LinkSettings
 from protocols.parameter import Kind, Parameter
 from protocols.simulation import Fault
 from protocols.thermometer import ThermoMeter
@@ -13,6 +14,8 @@ from protocols.thermometer.confirmation import History, confirm
 from protocols.thermometer.simulator import ThermoMeterSimulator
 from tests.profiles.thermometer import steady
 from tests.support import wait_until
+
+SETTINGS = LinkSettings("", baud_rate=9600, timeout=0.15, name="", protocol="")
 
 OBJECT = ThermoMeter.object_temperature
 
@@ -103,7 +106,7 @@ def test_no_flipped_bit_or_inserted_byte_makes_a_temperature_over_1_k_wrong(trut
         wire = SlowWire(itertools.chain([damaged], itertools.repeat(good)))
         for _ in range(3):
             try:
-                (raw,) = confirm(wire, wire.ask, [history], 0.001)
+                (raw,) = confirm(wire, wire.ask, [history], SETTINGS)
             except BadReplyError:
                 assert damaged in longer
                 break

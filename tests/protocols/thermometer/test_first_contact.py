@@ -2,10 +2,11 @@
 
 import pytest
 
+from protocols import unanswered
 from protocols.errors import BadReplyError, NoReplyError, NotSupportedError
 from protocols.health import Condition
 from protocols.simulation import Fault, Host, Outage
-from protocols.thermometer import ThermoMeter, unanswered
+from protocols.thermometer import ThermoMeter
 from tests.profiles.thermometer import steady
 from tests.support import wait_until
 
@@ -54,7 +55,7 @@ def test_a_read_without_a_usable_answer_fails_alone(differing, opcode, answer, n
 
 
 def test_a_read_that_was_given_up_is_tried_again_later(differing, monkeypatch):
-    monkeypatch.setattr(unanswered, "_PAUSES", (0, 0.3))
+    monkeypatch.setattr(unanswered, "_PAUSES", (0.3,))
     unit, _, meter = differing(x41="")
     with pytest.raises(NotSupportedError, match="no answer to the request 41"):
         _ = meter.pick_mode
