@@ -11,6 +11,7 @@ import tomlkit
 
 from device_servers.epics.plan import default_prefix
 from device_servers.facility.process import Process
+from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Host
 from tests.epics.clients import CLIENTS
 from tests.epics.network import PORTS
@@ -72,6 +73,11 @@ class Rig:
     @property
     def prefix(self):
         return self.entry.get("prefix") or default_prefix(self.name)
+
+    def readback(self, name):
+        """The whole name of the record that shows the instrument's value."""
+        catalog = INSTRUMENTS[self.entry["class"]].device_class.catalog()
+        return self.prefix + name + "_RBV" * catalog.attributes[name].parameter.writable
 
     @property
     def ca(self):
@@ -135,16 +141,16 @@ class Ioc(ExitStack):
         self.start()
         return rig
 
-    def launch(self, *arguments, command=COMMAND):
-        """Run the command line with this IOC's ports. Returns once it serves, or has ended."""
+    def spawn(self, command):
+        """Run any program with this IOC's ports. The caller has to end it."""
         channel_access, pv_access = map(str, self._ports)
         ports = {"EPICS_CA_SERVER_PORT": channel_access, "EPICS_PVAS_BROADCAST_PORT": pv_access}
-        self.process = process = Process(
-            "The IOC",
-            [*command, *map(str, arguments)],
-            self.folder / "ioc.log",
-            env=os.environ | ports | {"PYTHONFAULTHANDLER": "1"},
-        )
+        environment = os.environ | ports | {"PYTHONFAULTHANDLER": "1"}
+        return Process("The IOC", list(map(str, command)), self.folder / "ioc.log", env=environment)
+
+    def launch(self, *arguments, command=COMMAND):
+        """Run the command line with this IOC's ports. Returns once it serves, or has ended."""
+        self.process = process = self.spawn([*command, *arguments])
         wait_until(lambda: " has the prefix " in process.output() or process.poll() is not None, 60)
         return process
 

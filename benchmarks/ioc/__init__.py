@@ -1,0 +1,12 @@
+"""The benchmarks and the fault campaign of the EPICS IOC. Run them with `tests/epics/isolated`."""
+
+import sys
+
+import pytest
+
+from tests.epics.network import confine_to_loopback
+
+try:
+    confine_to_loopback()  # Before any EPICS library is loaded.
+except pytest.UsageError as error:
+    sys.exit(str(error))

@@ -1,0 +1,82 @@
+"""A cached get, and a put to the wire, beside the floor and the peer."""
+
+import functools
+import os
+import random
+import statistics
+import sys
+import time
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+from benchmarks.ioc.libca import Channel
+from benchmarks.rigs import Row, medians
+from device_servers.registry import INSTRUMENTS
+from protocols.simulation import Host
+from tests.epics.harness import Ioc
+from tests.profiles import profile_of
+from tests.support import wait_until
+
+_HERE = Path(__file__).parent
+_CLASS, _READING, _SETTING = "ThermoMeterCT", "ObjectTemperature", "Alarm1Threshold"
+_SET_OPCODE = b"\x8a"
+_PUTS = 150
+
+
+def get_and_put() -> Iterator[Row]:
+    with Ioc() as ours, Ioc() as peer, Ioc() as floor:
+        rig = ours.rig(_CLASS)
+        hosts = {
+            rig.prefix: rig.host,
+            "PEER:": _start(peer, "PEER", os.environ["FASTCS_PYTHON"], "peer.py"),
+            "FLOOR:": _start(floor, "FLOOR", sys.executable, "floor.py"),
+        }
+        readings = [Channel(prefix + _READING) for prefix in hosts]
+        settings = [Channel(prefix + _SETTING) for prefix in hosts]
+        wait_until(
+            lambda: all(each.is_connected for each in readings + settings),
+            60,
+            lambda: [(each.folder / "ioc.log").read_text() for each in (peer, floor)],
+        )
+        wait_until(lambda: all(each.get() == rig.simulator.object_temperature for each in readings))
+        pva = ours.client("pva").context
+        gets = {
+            "Channel Access": [each.get for each in readings],
+            "pvAccess": [functools.partial(pva.get, each.name) for each in readings],
+        }
+        for protocol, calls in gets.items():
+            yield from _rows(f"A cached get, {protocol}", *medians(calls, 100, 30))
+        puts = [each.put for each in settings]
+        yield from _rows("A put to the wire, Channel Access", *_to_wire(puts, [*hosts.values()]))
+
+
+def _start(ioc: Ioc, prefix: str, python: str, program: str) -> Host:
+    host = ioc.enter_context(Host(profile_of(_CLASS).simulator()))
+    attributes = INSTRUMENTS[_CLASS].device_class.catalog().attributes
+    periods = [attributes[f"{part}Temperature"].poll_ms / 1000 for part in ("Object", "Head", "Box")]
+    process = ioc.spawn([python, _HERE / program, prefix, host.url, *periods])
+    ioc.callback(process.wait)
+    ioc.callback(process.kill)
+    return host
+
+
+def _to_wire(puts: list[Callable[[float], None]], hosts: list[Host]) -> list[float]:
+    """Medians, taken by turns, from the client's call until the request reaches the simulator."""
+    chance, times = random.Random(0), [[] for _ in puts]
+    for n in range(_PUTS):
+        for put, host, its_times in zip(puts, hosts, times, strict=True):
+            host.simulators[0].actions.clear()
+            started = time.monotonic()
+            put(100.0 + n)
+            time.sleep(chance.uniform(0.03, 0.05))  # The simulator has this process to itself.
+            wait_until(lambda: host.simulators[0].actions)  # noqa: B023
+            with host.operating():
+                sets = (at for at, data in reversed(host.traffic) if data[:1] == _SET_OPCODE)
+                its_times.append(next(sets) - started)
+    return [statistics.median(each) for each in times]
+
+
+def _rows(work: str, ours: float, peer: float, floor: float) -> Iterator[Row]:
+    for name, other, most in (("FastCS", peer, 1.05), ("bare", floor, 1.2)):
+        measured = f"{ours / other:.2f} x {name} ({ours * 1e3:.3f} and {other * 1e3:.3f} ms)"
+        yield Row(work, f"{most} x {name}", measured, ours <= most * other)

@@ -1,0 +1,58 @@
+"""100 instruments in one IOC."""
+
+import itertools
+import time
+from collections.abc import Iterator
+
+import numpy as np
+import psutil
+
+from benchmarks.ioc.libca import Channel, get_all
+from benchmarks.rigs import Row
+from device_servers.registry import BUILT_IN
+from tests.epics.harness import Ioc
+from tests.support import wait_until
+
+_COUNT = 100
+_SECONDS = 32
+
+
+def many_instruments() -> Iterator[Row]:
+    with Ioc() as ioc:
+        for class_name in itertools.islice(itertools.cycle(BUILT_IN), _COUNT):
+            ioc.add(class_name)
+        ioc.start()
+        periods = {
+            Channel(rig.readback(name)): each.poll_ms / 1000
+            for rig in ioc.rigs
+            for name, each in BUILT_IN[rig.entry["class"]].device_class.catalog().attributes.items()
+            if each.poll_ms
+        }
+        wait_until(lambda: all(each.is_connected for each in periods), 30)
+        process = psutil.Process(ioc.process.pid)
+        process.cpu_percent()
+        times = _times_of_values(list(periods), min(periods.values()) / 3)
+        share, megabytes = process.cpu_percent(), process.memory_info().rss / 1e6
+    errors = [np.diff(times[channel]) / period - 1 for channel, period in periods.items()]
+    worst_mean = max(abs(each.mean()) if len(each) else np.inf for each in errors)
+    single = np.percentile(np.abs(np.concatenate(errors)), 99)
+    yield Row(
+        f"{_COUNT} instruments in one IOC",
+        "every period within 5%",
+        f"means within {worst_mean:.1%}, 99% of single ones within {single:.1%}",
+        bool(worst_mean <= 0.05),
+    )
+    measured = f"{megabytes:.0f} MB, at {share:.0f}% of a core"
+    yield Row("Their memory", "under 200 MB", measured, megabytes < 200)
+
+
+def _times_of_values(channels: list[Channel], pause: float) -> dict[Channel, list[float]]:
+    """By gets, because a monitor says nothing of a value that has not changed."""
+    times: dict[Channel, set[float]] = {each: set() for each in channels}
+    began_at = time.time()
+    while time.time() < began_at + _SECONDS:
+        get_all(channels)
+        for each in channels:
+            times[each].add(each.time)
+        time.sleep(pause)
+    return {each: sorted(at for at in seen if at > began_at) for each, seen in times.items()}
