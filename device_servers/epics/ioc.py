@@ -15,18 +15,19 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path) -> Iterator[Non
     """Raises ConfigurationError before it has opened any port or served any record."""
     # Otherwise, as root, EPICS locks all the process's memory. It looks when it is loaded.
     os.environ.setdefault("EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "NO")
-    from softioc import builder, softioc
+    from softioc import softioc
 
     from device_servers.epics.device import Device
-    from device_servers.epics.records import dispatch
+    from device_servers.epics.records import dispatch, load_records
 
-    names = Names()
-    devices = [Device(plan, names, state_folder) for plan in plans]
+    names, devices = Names(), []
+    for plan in plans:
+        devices.append(Device(plan, names, state_folder))
+        load_records()
     for device in devices:  # Now, and not when there is something to lose.
         device.state_file.store({})
         if trouble := device.state_file.trouble:
             raise ConfigurationError(f"{trouble} Choose another folder with --state.")
-    builder.LoadDatabase()
     softioc.iocInit(dispatch)
     try:
         for device in devices:

@@ -6,6 +6,7 @@ classes take the record's lock and call EPICS Base, as device support in C does.
 """
 
 import ctypes
+import functools
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -13,7 +14,9 @@ from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from epicscorelibs.ioc import dbCore
-from softioc import alarm
+from epicsdbbuilder import ResetRecords, dbd
+from softioc import alarm, builder
+from softioc.pythonSoftIoc import RecordWrapper
 
 from device_servers.epics.shapes import Shape
 
@@ -34,6 +37,9 @@ _process = _base("dbProcess", ctypes.c_void_p)
 _reset_alarms = _base("recGblResetAlarms", ctypes.c_void_p)
 _post = _base("db_post_events", ctypes.c_void_p, ctypes.c_void_p, ctypes.c_uint)
 
+# The builder checks each field by a slow search, and most fields repeat from record to record.
+dbd.ValidateDbField.ValidFieldValue = functools.lru_cache(2048)(dbd.ValidateDbField.ValidFieldValue)
+
 
 class Alarm(NamedTuple):
     severity: int = alarm.NO_ALARM
@@ -43,6 +49,14 @@ class Alarm(NamedTuple):
 
 NO_ALARM = Alarm()
 UNDEFINED = Alarm(alarm.INVALID_ALARM, alarm.UDF_ALARM)
+
+
+def load_records() -> None:
+    """Hand the records made so far to EPICS. Call it often, as their drafts take much memory."""
+    builder.LoadDatabase()
+    ResetRecords()
+    RecordWrapper._RecordWrapper__Instances.clear()
+    RecordWrapper._RecordWrapper__builder_reset = False  # softioc expects only one load.
 
 
 def dispatch(func: Callable[..., None], func_args: tuple[Any, ...] = (), **_: object) -> None:

@@ -86,8 +86,15 @@ class ValueRecords:
 
     def read_range(self) -> None:
         """For a range that depends on the unit or on its settings. It may ask the instrument."""
-        if callable(limits := self._parameter.limits):
-            self._show_range(*self._live.perform(_ONLY_READS, lambda: limits(self._live.driver)))
+        limits, driver = self._parameter.limits, self._live.driver
+        if not callable(limits):
+            return
+
+        def find() -> tuple[float, float]:
+            driver.require_link()  # Before the first connection, the model is not known.
+            return limits(driver)
+
+        self._show_range(*self._live.perform(_ONLY_READS, find))
 
     def _show_range(self, low: float, high: float) -> None:
         """In HOPR and LOPR only, because DRVH and DRVL would clip a put."""

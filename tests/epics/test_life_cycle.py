@@ -1,5 +1,6 @@
 """Starting, stopping, and what lasts from one run to the next."""
 
+import os
 import re
 import shlex
 import subprocess
@@ -128,15 +129,30 @@ def test_a_missing_extra_is_named(arguments):
     assert (run.returncode, "pip install '.[epics]'" in run.stderr) == (2, True)
 
 
-def test_an_outside_instrument_in_the_released_style(ioc):
-    command = command_line_after(
-        "import sys; from tests.released.programs import hot_plate\n"
-        "sys.modules['device_servers.hot_plate'] = hot_plate\n"
-        "from device_servers.registry import INSTRUMENTS, Entry\n"
-        "INSTRUMENTS['HotPlate'] = Entry('HotPlate', 'hot_plate', '', '')"
-    )
+def test_ranges_appear_when_a_camera_connects_late(ioc):
+    camera = ioc.add("HitachiKPF")
+    camera.host.begin(Outage.VANISH)
+    ioc.start(settle=False)
+    wait_until(lambda: camera.ca["Status"] != "Connecting.")
+    time.sleep(1)  # The IOC looks for ranges twice a second.
+    camera.host.end(Outage.VANISH)
+    camera.ca.wait_for("Gain.HOPR", pytest.approx(18, abs=1))
+    assert "Traceback" not in ioc.process.output()
+
+
+@pytest.fixture
+def plug_in(tmp_path, monkeypatch):
+    """The worked example, installed as a package with an entry point."""
+    (info := tmp_path / "hot_plate-1.0.dist-info").mkdir()
+    (info / "METADATA").write_text("Metadata-Version: 2.1\nName: hot-plate\nVersion: 1.0\n")
+    point = f"HotPlate = {HeaterSimulator.__module__}:HotPlate"
+    (info / "entry_points.txt").write_text(f"[serial_tango.instruments]\n{point}\n")
+    monkeypatch.setenv("PYTHONPATH", os.pathsep.join(map(str, [tmp_path, ROOT])))
+
+
+def test_an_instrument_of_another_package_gets_its_records(ioc, plug_in):
     plate = ioc.add("HotPlate", HeaterSimulator())
-    ioc.start(command=command)
+    ioc.start()
     assert plate.ca["Temperature_Period"] == 0.2
     plate.ca.write("Setpoint", 24.5)
     plate.pva.wait_for("Temperature", 24.5)
@@ -144,9 +160,10 @@ def test_an_outside_instrument_in_the_released_style(ioc):
     assert "cool" not in plate.pva.client.context.get(plate.prefix + "PVI").value
 
 
-def test_the_demos_commands_and_the_pages_examples_work(ioc):
+def test_the_demos_commands_and_the_pages_examples_work(ioc, plug_in):
     demo = ioc.launch("demo", "--epics")
     wait_until(lambda: "Ctrl-C" in demo.output())
+    assert demo.output().count(" has the prefix ") == 5
     for name in ("PYROMETER:1:ObjectTemperature", "PUMP:1:Pressure", "ZOOM:1:ZoomPosition_RBV"):
         wait_until(lambda name=name: ioc.client("ca").read(f"DEMO:{name}").severity != "INVALID")
     wait_until(lambda: ioc.client("ca").read("DEMO:ZOOM:1:State").value == "ON")
@@ -164,6 +181,6 @@ def test_the_demos_commands_and_the_pages_examples_work(ioc):
 
 def test_systemd_accepts_the_unit(tmp_path):
     unit = tmp_path / "serial-tango-ioc@lab.service"
-    unit.write_text((ROOT / "deploy" / "serial-tango-ioc@.service").read_text())
+    unit.write_text(cli("example", "serial-tango-ioc@.service"))
     verified = subprocess.run(["systemd-analyze", "verify", unit], capture_output=True, text=True)
     assert (verified.returncode, verified.stderr) == (0, "")
