@@ -53,7 +53,9 @@ def get_and_put() -> Iterator[Row]:
 def _start(ioc: Ioc, prefix: str, python: str, program: str) -> Host:
     host = ioc.enter_context(Host(profile_of(_CLASS).simulator()))
     attributes = INSTRUMENTS[_CLASS].device_class.catalog().attributes
-    periods = [attributes[f"{part}Temperature"].poll_ms / 1000 for part in ("Object", "Head", "Box")]
+    periods = [
+        attributes[f"{part}Temperature"].poll_ms / 1000 for part in ("Object", "Head", "Box")
+    ]
     process = ioc.spawn([python, _HERE / program, prefix, host.url, *periods])
     ioc.callback(process.wait)
     ioc.callback(process.kill)

@@ -23,9 +23,9 @@ def many_instruments() -> Iterator[Row]:
             ioc.add(class_name)
         ioc.start()
         periods = {
-            Channel(rig.readback(name)): each.poll_ms / 1000
+            Channel(rig.prefix + rig.readback(name)): each.poll_ms / 1000
             for rig in ioc.rigs
-            for name, each in BUILT_IN[rig.entry["class"]].device_class.catalog().attributes.items()
+            for name, each in rig.attributes.items()
             if each.poll_ms
         }
         wait_until(lambda: all(each.is_connected for each in periods), 30)

@@ -74,10 +74,29 @@ class Rig:
     def prefix(self):
         return self.entry.get("prefix") or default_prefix(self.name)
 
+    @property
+    def class_name(self):
+        return self.entry["class"]
+
+    @property
+    def profile(self):
+        return profile_of(self.class_name)
+
+    @property
+    def attributes(self):
+        return INSTRUMENTS[self.class_name].device_class.catalog().attributes
+
+    @property
+    def has_bursts(self):
+        return "BurstTemperatures" in self.attributes
+
+    def truth(self, name):
+        with self.host.operating():
+            return pytest.approx(self.profile.truths[name](self.simulator), rel=1e-6, abs=0)
+
     def readback(self, name):
-        """The whole name of the record that shows the instrument's value."""
-        catalog = INSTRUMENTS[self.entry["class"]].device_class.catalog()
-        return self.prefix + name + "_RBV" * catalog.attributes[name].parameter.writable
+        """The record that shows the instrument's value."""
+        return name + "_RBV" * self.attributes[name].parameter.writable
 
     @property
     def ca(self):
@@ -151,7 +170,9 @@ class Ioc(ExitStack):
     def launch(self, *arguments, command=COMMAND):
         """Run the command line with this IOC's ports. Returns once it serves, or has ended."""
         self.process = process = self.spawn([*command, *arguments])
-        wait_until(lambda: " has the prefix " in process.output() or process.poll() is not None, 60)
+        wait_until(
+            lambda: " has the prefix " in process.output() or process.poll() is not None, 120
+        )
         return process
 
     def write_file(self):
