@@ -28,6 +28,26 @@ class Row(NamedTuple):
     is_met: bool
 
 
+class Resources(NamedTuple):
+    threads: int
+    descriptors: int
+    megabytes: float
+
+    def __str__(self) -> str:
+        return "{:+}, {:+}, {:+.1f}".format(*self)
+
+    def since(self, before: "Resources") -> "Resources":
+        return Resources(*(now - then for now, then in zip(self, before, strict=True)))
+
+    def exceeds(self, limits: "Resources") -> bool:
+        return any(each > limit for each, limit in zip(self, limits, strict=True))
+
+
+def resources_of(pid: int) -> Resources:
+    process = psutil.Process(pid)
+    return Resources(process.num_threads(), process.num_fds(), process.memory_info().rss / 1e6)
+
+
 def seconds_of(call: Callable[[], object]) -> float:
     started = time.perf_counter()
     call()

@@ -1,0 +1,117 @@
+"""One server with many devices, of each class by turns, and what can be measured of it."""
+
+import itertools
+import sys
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+import tango
+
+from benchmarks.farm import Farm
+from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
+from device_servers.facility.sandbox import Sandbox
+from device_servers.registry import INSTRUMENTS
+from tests.profiles import profile_of
+from tests.support import wait_for_state, wait_until
+
+_THIS_TREE = Path(__file__).parent.parent
+_START_SECONDS = 120
+_numbers = itertools.count(1)
+
+
+class Member(NamedTuple):
+    number: int
+    class_name: str
+    device: tango.DeviceProxy
+
+
+class Periods(NamedTuple):
+    worst_mean: float
+    """The largest error of any attribute's mean period, as a share of that period."""
+    single_99: float
+
+    def __str__(self) -> str:
+        return f"means within {self.worst_mean:.1%}, 99% of single ones within {self.single_99:.1%}"
+
+
+class Fleet(ExitStack):
+    """`tree` is the folder whose code the server runs. Entering waits until all have settled."""
+
+    def __init__(self, sandbox: Sandbox, count: int, tree: Path = _THIS_TREE) -> None:
+        super().__init__()
+        self._sandbox, self._tree = sandbox, tree
+        self._class_names = list(itertools.islice(itertools.cycle(INSTRUMENTS), count))
+        self.healthy: list[Member] = []
+
+    def __enter__(self) -> "Fleet":
+        try:
+            self._start()
+        except BaseException:
+            self.close()
+            raise
+        return self
+
+    def silence_every_tenth(self) -> None:
+        """The same number of each class."""
+        dead = [each for each in self.healthy if each.number // len(INSTRUMENTS) % 10 == 0]
+        self.healthy = [each for each in self.healthy if each not in dead]
+        for member in dead:
+            self._farm.silence(member.number)
+        for member in dead:
+            wait_for_state(member.device, "UNKNOWN", 30)
+
+    def periods(self, since: float) -> Periods:
+        """Of the default polling of the healthy devices."""
+        errors = [
+            intervals(member.device, name, since) / (milliseconds / 1000) - 1
+            for member in self.healthy
+            for name, milliseconds in _default_polling(member.class_name).items()
+        ]
+        worst_mean = max(abs(each.mean()) if len(each) else np.inf for each in errors)
+        return Periods(worst_mean, float(np.percentile(np.abs(np.concatenate(errors)), 99)))
+
+    def _start(self) -> None:
+        sandbox, instance = self._sandbox, f"fleet{next(_numbers)}"
+        self._farm = self.enter_context(Farm(self._class_names))
+        names = [f"{instance}/{each}/{n}" for n, each in enumerate(self._class_names)]
+        for name, class_name, url in zip(names, self._class_names, self._farm.urls, strict=True):
+            polling = _default_polling(class_name)
+            properties = profile_of(class_name).properties | {
+                "Port": url,
+                POLLED: _flat(polling.items()),  # As after the server's first start.
+                DEFAULTS_APPLIED: list(polling),
+            }
+            sandbox.register(f"SerialInstruments/{instance}", name, class_name, properties)
+        command = [sys.executable, "-m", "device_servers.server", "SerialInstruments", instance]
+        process = sandbox.launch(instance, command, PYTHONPATH=str(self._tree))
+        self.callback(sandbox.stop, process)
+        self.pid = process.pid
+        ends_at = time.monotonic() + _START_SECONDS
+        while "Ready to accept" not in process.output():
+            if process.poll() is not None or time.monotonic() > ends_at:
+                raise RuntimeError(f"The server did not start. {process.output()}")
+            time.sleep(0.1)
+        for number, (name, class_name) in enumerate(zip(names, self._class_names, strict=True)):
+            self.healthy.append(Member(number, class_name, device := sandbox.proxy(name)))
+            wait_for_state(device, "ON", _START_SECONDS)
+            wait_until(lambda: not device.PendingReads, _START_SECONDS)  # noqa: B023
+
+
+def intervals(device: tango.DeviceProxy, name: str, since: float) -> Any:
+    """Between the times at which the values in the polling buffer were read from the instrument."""
+    history = device.attribute_history(name, 10)
+    times = sorted({each.time.totime() for each in history if not each.has_failed})
+    return np.diff([at for at in times if at > since])
+
+
+def _default_polling(class_name: str) -> dict[str, int]:
+    attributes = INSTRUMENTS[class_name].device_class.catalog().attributes
+    return {name: each.poll_ms for name, each in attributes.items() if each.poll_ms}
+
+
+def _flat(pairs: Iterable[tuple[str, int]]) -> list[str]:
+    return [str(each) for pair in pairs for each in pair]
