@@ -6,7 +6,7 @@ WORKERS ?= 6
 # Each of the many server processes would compile our source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-gui demo-epics test lint test-facility test-epics campaign bench docs recordings screenshots pins
+.PHONY: demo demo-gui demo-epics test lint test-facility test-epics campaign soak bench docs recordings screenshots pins
 
 demo: .venv/installed
 	@exec $(BIN)/serial-tango demo
@@ -39,7 +39,10 @@ campaign: .venv/installed-test
 	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.random_clients
 
-bench: .venv/installed-test .venv-fastcs/installed
+soak: .venv/installed-test
+	$(BIN)/python -m benchmarks.soak
+
+bench: .venv/installed-test .venv-fastcs/installed .released/exported
 	FASTCS_PYTHON=$(CURDIR)/.venv-fastcs/bin/python $(BIN)/python -m benchmarks.bench $(ONLY)
 
 docs: .venv/installed-test
@@ -76,4 +79,11 @@ pins:
 .venv-fastcs/installed: constraints.txt
 	$(PYTHON) -m venv .venv-fastcs
 	.venv-fastcs/bin/python $(PIP) 'fastcs[tango]==0.14.4'
+	@touch $@
+
+# The first release, as a peer for the benchmarks.
+.released/exported:
+	mkdir -p .released
+	git archive --output .released/source.tar fc5b079 protocols device_servers
+	tar -x -C .released -f .released/source.tar
 	@touch $@

@@ -5,7 +5,7 @@ import os
 import platform
 import sys
 
-from benchmarks import reads, scale, scan, streams
+from benchmarks import capacity, reads, scale, scan, streams
 from benchmarks.rigs import private_tango
 
 MEASUREMENTS = {
@@ -17,7 +17,8 @@ MEASUREMENTS = {
         streams.full_bus,
         streams.burst,
         scan.scan,
-        scale.many_devices,
+        capacity.hundred_devices,
+        capacity.four_hundred_devices,
         scale.dead_neighbour,
         scale.status,
         reads.server_start,

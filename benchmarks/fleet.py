@@ -64,6 +64,16 @@ class Fleet(ExitStack):
         for member in dead:
             wait_for_state(member.device, "UNKNOWN", 30)
 
+    def poll_readings(self, seconds: float) -> None:
+        """Give the main reading of each healthy device this period."""
+        admin = self._sandbox.proxy(self.healthy[0].device.adm_name())
+        admin.set_timeout_millis(30_000)
+        admin.StopPolling()  # Or the last changes would have to wait for an overloaded server.
+        for _, class_name, device in self.healthy:
+            what = [device.dev_name(), "attribute", profile_of(class_name).reading]
+            admin.UpdObjPollingPeriod([[round(1000 * seconds)], what])
+        admin.StartPolling()
+
     def periods(self, since: float) -> Periods:
         """Of the default polling of the healthy devices."""
         errors = [
@@ -98,7 +108,7 @@ class Fleet(ExitStack):
         for number, (name, class_name) in enumerate(zip(names, self._class_names, strict=True)):
             self.healthy.append(Member(number, class_name, device := sandbox.proxy(name)))
             wait_for_state(device, "ON", _START_SECONDS)
-            wait_until(lambda: not device.PendingReads, _START_SECONDS)  # noqa: B023
+            wait_until(lambda: not device.PendingReads, _START_SECONDS)
 
 
 def intervals(device: tango.DeviceProxy, name: str, since: float) -> Any:

@@ -1,4 +1,4 @@
-"""Many devices in one server, some of them dead."""
+"""Dead units on a bus, and dead servers among live ones."""
 
 import itertools
 import subprocess
@@ -6,64 +6,19 @@ import time
 from collections import Counter
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Any, NamedTuple
 
-import numpy as np
 import psutil
 
-from benchmarks.rigs import Row, cpu_share
+from benchmarks.rigs import Row
 from device_servers.facility.sandbox import Sandbox
 from device_servers.registry import INSTRUMENTS
-from protocols.simulation import Outage
 from tests.profiles import profile_of
 from tests.support import wait_for_state
 from tests.support.commands import COMMAND
 from tests.support.lab import Lab
 from tests.support.subject import Subject
 
-_SECONDS = 32
-
-
-class Load(NamedTuple):
-    cpu_per_device: float
-    megabytes: float
-    worst_mean: float
-    """The largest error of any attribute's mean period, as a share of that period."""
-    single_99: float
-
-    @property
-    def periods(self) -> str:
-        return f"means within {self.worst_mean:.1%}, 99% of single ones within {self.single_99:.1%}"
-
-
-def many_devices(sandbox: Sandbox) -> Iterator[Row]:
-    with Lab(sandbox) as lab:
-        few = _measure(lab, _start(lab, 10))
-    with Lab(sandbox) as lab:
-        subjects = _start(lab, 100)
-        many = _measure(lab, subjects)
-        for subject in subjects[:10]:
-            subject.host.begin(Outage.SILENCE)
-        for subject in subjects[:10]:
-            wait_for_state(subject.device, "UNKNOWN")
-        rest = _measure(lab, subjects[10:])
-    yield Row(
-        "100 devices at default polling",
-        "every period within 5%",
-        many.periods,
-        many.worst_mean <= 0.05,
-    )
-    yield Row("Their memory", "under 140 MB", f"{many.megabytes:.0f} MB", many.megabytes < 140)
-    ratio = many.cpu_per_device / few.cpu_per_device
-    yield Row(
-        "Their CPU per device",
-        "no more than with 10",
-        f"{ratio:.2f} x ({many.cpu_per_device:.2%} of a core)",
-        ratio <= 1,
-    )
-    yield Row(
-        "The other 90 with 10 dead", "every period within 5%", rest.periods, rest.worst_mean <= 0.05
-    )
+_SECONDS = 20
 
 
 def dead_neighbour(sandbox: Sandbox) -> Iterator[Row]:
@@ -132,25 +87,3 @@ def _start(lab: Lab, count: int) -> list[Subject]:
         wait_for_state(subject.device, "ON", 60)
         subject.wait_until_settled()
     return subjects
-
-
-def _measure(lab: Lab, subjects: list[Subject]) -> Load:
-    since = time.time()
-    share = cpu_share(lab.process.pid, _SECONDS)
-    megabytes = psutil.Process(lab.process.pid).memory_info().rss / 1e6
-    errors = [
-        _period_errors(subject.device, name, exposed.poll_ms / 1000, since)
-        for subject in subjects
-        for name, exposed in subject.catalog.attributes.items()
-        if exposed.poll_ms
-    ]
-    worst_mean = max(abs(each.mean()) for each in errors)
-    single_99 = float(np.percentile(np.abs(np.concatenate(errors)), 99))
-    return Load(share / len(subjects), megabytes, worst_mean, single_99)
-
-
-def _period_errors(device: Any, name: str, period: float, since: float) -> Any:
-    """From the times at which the values in the polling buffer were read from the instrument."""
-    history = device.attribute_history(name, 10)
-    times = sorted({each.time.totime() for each in history if not each.has_failed})
-    return np.diff([at for at in times if at > since]) / period - 1

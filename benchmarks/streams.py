@@ -14,7 +14,7 @@ from tests.support.lab import Lab
 
 _UNITS = 32
 _BURST_SECONDS = 60
-_RATE_SECONDS = 10
+_RATE_SECONDS = 5
 
 
 def full_bus(sandbox: Sandbox) -> Iterator[Row]:
