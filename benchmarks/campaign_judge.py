@@ -88,9 +88,10 @@ class Judge:
 
 def backward_events(events: Events) -> Iterator[str]:
     for name in {name for name, _ in events.log}:
-        for before, after in pairwise(each.time.totime() for each in _with_values(events, name)):
+        times = [each.time.totime() for each in _with_values(events, name)]
+        for number, (before, after) in enumerate(pairwise(times), 2):
             if after < before:
-                yield f"{name} went back by {before - after:.6f} s"
+                yield f"event {number} of {name} went back by {before - after:.6f} s"
 
 
 def _with_values(events: Events, name: str) -> list[DeviceAttribute]:

@@ -12,6 +12,8 @@ from typing import Any
 
 import tango
 
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.005, 0.25
+
 
 class Gate:
     """Once closed it lets nobody in, so a thread that lingers cannot touch a deleted device."""
@@ -19,8 +21,7 @@ class Gate:
     def __init__(self, device: Any) -> None:
         self._device = device
         self._name = device.get_name()
-        self._visitors = 0
-        self._changed = threading.Condition()
+        self._visitors = _Visitors()
         self._is_exported = self._is_closed = False
 
     @property
@@ -35,10 +36,11 @@ class Gate:
     @contextmanager
     def entered(self) -> Iterator[bool]:
         """Take the monitor. Yields False if the gate has closed: then leave the device alone."""
+        pause = _FIRST_PAUSE
         while not (self._is_closed or self.is_exported):
-            time.sleep(0.005)  # Tango tells nobody when a device has been exported.
-        with ExitStack() as stack:
-            stack.enter_context(self._visit())
+            time.sleep(pause)  # Tango tells nobody when a device has been exported.
+            pause = min(1.1 * pause, _LONGEST_PAUSE)  # Hundreds of threads may be waiting.
+        with self._visitors, ExitStack() as stack:
             while not self._is_closed:
                 try:
                     stack.enter_context(tango.AutoTangoMonitor(self._device))
@@ -50,7 +52,7 @@ class Gate:
     @contextmanager
     def left(self) -> Iterator[None]:
         """For a client's thread: let go of the monitor for a while."""
-        with self._visit(), tango.AutoTangoAllowThreads(self._device):
+        with self._visitors, tango.AutoTangoAllowThreads(self._device):
             yield
 
     @contextmanager
@@ -59,16 +61,27 @@ class Gate:
         self._is_closed = True
         with tango.AutoTangoAllowThreads(self._device):
             yield
-            with self._changed:
-                self._changed.wait_for(lambda: not self._visitors)
+            self._visitors.wait_until_gone()
 
-    @contextmanager
-    def _visit(self) -> Iterator[None]:
-        with self._changed:
-            self._visitors += 1
-        try:
-            yield
-        finally:
-            with self._changed:
-                self._visitors -= 1
+
+class _Visitors:
+    """Counts the threads that are within it. Every poll passes here, so it is no generator."""
+
+    def __init__(self) -> None:
+        self._count = 0
+        self._lock = threading.Lock()
+        self._changed = threading.Condition(self._lock)
+
+    def __enter__(self) -> None:
+        with self._lock:
+            self._count += 1
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            self._count -= 1
+            if not self._count:
                 self._changed.notify_all()
+
+    def wait_until_gone(self) -> None:
+        with self._changed:
+            self._changed.wait_for(lambda: not self._count)

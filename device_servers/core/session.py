@@ -13,6 +13,7 @@ from device_servers.core.declarations import Exposed
 from device_servers.core.gate import Gate
 from device_servers.core.pace import Pace
 from device_servers.core.publisher import Publisher
+from device_servers.core.workarounds import keep_thread_state
 from protocols.driver import Driver
 from protocols.errors import NotConnectedError
 from protocols.health import Health
@@ -66,9 +67,11 @@ class Session(Listener):
 
     def poll(self, attributes: list[Exposed]) -> dict[str, Sample]:
         """A late poll is an error to Tango, so one that gets no turn repeats the last sample."""
+        keep_thread_state()
         began_at, publisher = time.monotonic(), self._publisher
         names = [each.attr_name for each in attributes]
-        self._follow_demand(attributes)
+        if new := [each for each in attributes if self._demand.get(each) != math.inf]:
+            self._follow_demand(new)
         period = self._device.get_attribute_poll_period(names[0]) / 1000
         wait = _LONGEST_POLL_SECONDS if self._gate.is_exported else 0.0
         if all(name in publisher.samples for name in names):
@@ -124,9 +127,18 @@ class Session(Listener):
             )
         with self._gate.entered() as is_open:
             if is_open:
-                self._follow_demand(self._catalog.attributes.values())
+                self._follow_demand(self._maybe_in_demand())
                 self._publisher.remarks = remarks
                 self._publisher.announce()
+
+    def _maybe_in_demand(self) -> list[Exposed]:
+        """A newly polled attribute need not be among them, as its first poll brings it in."""
+        limited, has_subscriber = alarms.with_limits(self._device), self._publisher.has_subscriber
+        return [
+            each
+            for name, each in self._catalog.attributes.items()
+            if each in self._demand or name in limited or has_subscriber(name)
+        ]
 
     def _follow_demand(self, attributes: Iterable[Exposed]) -> None:
         """Tango tells nobody of a new subscriber, polling period or limit, so we look."""

@@ -1,6 +1,8 @@
 """What cppTango's events and polling buffer force on us. Everything here needs the monitor."""
 
+import ctypes
 import re
+import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -16,6 +18,18 @@ _LANDING_SECONDS = 0.25
 """The longest that we wait for the polling thread to store a result."""
 _OVERLAP_SECONDS = 0.02
 """How long before it reaches us a client may have looked into the polling buffer."""
+_thread = threading.local()
+
+
+def keep_thread_state() -> None:
+    """For one of Tango's polling threads, which live as long as their devices are polled.
+
+    Python maps and unmaps memory for each call from a foreign thread, several times in a poll.
+    A claim on the thread's state that is never given back makes it keep that memory.
+    """
+    if not hasattr(_thread, "is_kept"):
+        _thread.is_kept = True
+        ctypes.pythonapi.PyGILState_Ensure()
 
 
 def items_of(vector: Any) -> list[Any]:

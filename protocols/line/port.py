@@ -20,6 +20,7 @@ from protocols.line.settings import LinkSettings
 if sys.platform == "win32":
     _PORT_ERRORS: tuple[type[Exception], ...] = (OSError, ValueError)
 else:
+    import resource
     import termios
 
     _PORT_ERRORS = (OSError, ValueError, termios.error)
@@ -188,6 +189,14 @@ class _SocketPort(Port):
         with suppress(OSError):
             self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
         self._socket.close()
+
+
+def allow_many_ports() -> None:
+    """Lift this process's limit on open files as far as it may. A local port takes five."""
+    if sys.platform != "win32":
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):  # macOS refuses its own "unlimited".
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
 
 
 def open_port(url: str, settings: LinkSettings) -> Port:

@@ -28,4 +28,4 @@ def test_the_campaign_does_see_wrong_values(lab):
 def test_the_campaign_does_see_an_event_that_goes_back_in_time():
     stamped = [SimpleNamespace(value=1, time=tango.TimeVal(at)) for at in (5.0, 5.0, 7.0, 6.5)]
     events = SimpleNamespace(log=[("Gain", each) for each in stamped], of=lambda _: stamped)
-    assert list(backward_events(events)) == ["Gain went back by 0.500000 s"]
+    assert list(backward_events(events)) == ["event 4 of Gain went back by 0.500000 s"]
