@@ -59,6 +59,7 @@ class Hitachi(Driver):
 
     baud_rates = (9600,)
     bytes_per_read = 32
+    tries = 4  # One damaged request can cost two tries, as the camera takes our next ENQ for data.
 
     model = Option(
         one_of(MODELS),

@@ -10,6 +10,8 @@ from protocols.hitachi.frames import Address, Area
 from protocols.hitachi.models import Feature
 from protocols.register import ChannelRegister
 
+_WRITE_TRIES = 3
+
 _BLANK = b"\x00\xff"
 
 
@@ -35,7 +37,7 @@ class Item(ChannelRegister[Channel]):
             return
         store = channel.persist_writes or not is_setting
         hint = "" if store else " If no write ever works, try the property PersistWrites."
-        for _ in range(channel.link.settings.tries):
+        for _ in range(_WRITE_TRIES):
             try:
                 held = channel.write(self.address, raw, store=store)
                 acknowledged = True
@@ -56,7 +58,7 @@ class Item(ChannelRegister[Channel]):
                     f"The camera acknowledged the value {raw}, but holds {held}.{hint}"
                 )
         raise NoReplyError(
-            f"The camera did not take the value {raw} in {channel.link.settings.tries} tries, and "
+            f"The camera did not take the value {raw} in {_WRITE_TRIES} tries, and "
             f"still holds {held}. Check the cable, and that the property Model is right.{hint}"
         )
 

@@ -29,7 +29,7 @@ def test_an_unanswered_value_costs_only_itself_and_is_then_left_alone(request_na
             with pytest.raises(error):
                 getattr(camera, name)
             assert camera.link.is_up
-        assert simulator.requests[request_name] == 6
+        assert simulator.requests[request_name] == 8
         assert (camera.gain, camera.reconnections) == (6, 0)
         condition, text = camera.check()
         assert condition is Condition.ON

@@ -72,7 +72,7 @@ def test_5_the_third_lost_block_ends_the_write():
 
 
 def test_5_without_a_read_back_the_outcome_is_unknown():
-    rows = [OPEN, (SET_462, ""), RESYNC, UNANSWERED, RESYNC, UNANSWERED]
+    rows = [OPEN, (SET_462, ""), *[RESYNC, UNANSWERED] * 3]
     with camera_that_answers(*rows) as camera, pytest.raises(OutcomeUnknownError):
         camera.gain_raw = 462
 
