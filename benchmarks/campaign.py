@@ -45,6 +45,8 @@ class Campaign:
         self._subscribers = [
             lab.enter_context(Events(subject.device, *names, kind=kind)) for kind in _EVENT_KINDS
         ]
+        for events in self._subscribers:  # What comes first is the subscriber's own read.
+            events.log.clear()
         self._exchanges_before = subject.device.Exchanges
 
     def run(self, exchanges: int, outages: list[tuple[Outage, float]]) -> Result:

@@ -66,7 +66,7 @@ class Fleet(ExitStack):
 
     def poll_readings(self, seconds: float) -> None:
         """Give the main reading of each healthy device this period."""
-        admin = self._sandbox.proxy(self.healthy[0].device.adm_name())
+        admin = tango.DeviceProxy(self.healthy[0].device.adm_name())
         admin.set_timeout_millis(30_000)
         admin.StopPolling()  # Or the last changes would have to wait for an overloaded server.
         for _, class_name, device in self.healthy:

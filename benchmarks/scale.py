@@ -18,7 +18,8 @@ from tests.support.commands import COMMAND
 from tests.support.lab import Lab
 from tests.support.subject import Subject
 
-_SECONDS = 20
+_SECONDS = {"ON": 8, "UNKNOWN": 32}
+"""By the third unit's state. Attempts on a dead one are seconds apart."""
 
 
 def dead_neighbour(sandbox: Sandbox) -> Iterator[Row]:
@@ -37,8 +38,9 @@ def dead_neighbour(sandbox: Sandbox) -> Iterator[Row]:
                 wait_for_state(devices[2], state)
                 time.sleep(6)  # The first attempts on a unit that has just gone are not rationed.
                 before = sum(unit.requests[profile.request] for unit in units[:2])
-                time.sleep(_SECONDS)
-                rates.append(sum(unit.requests[profile.request] for unit in units[:2]) - before)
+                time.sleep(_SECONDS[state])
+                reads = sum(unit.requests[profile.request] for unit in units[:2]) - before
+                rates.append(reads / _SECONDS[state])
                 units[2].receive = lambda byte: None
         kept = rates[1] / rates[0]
         yield Row(

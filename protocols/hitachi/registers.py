@@ -11,7 +11,6 @@ from protocols.hitachi.models import Feature
 from protocols.register import ChannelRegister
 
 _WRITE_TRIES = 3
-
 _BLANK = b"\x00\xff"
 
 
