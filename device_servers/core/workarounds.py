@@ -143,4 +143,4 @@ class PollingBuffers:
                 polled_at = time.monotonic() - int(age[1] or 0) - int(age[2]) / 1000
                 if polled_at > poll.began_at - period / 2:
                     return
-            time.sleep(0)  # Lets it run.
+            time.sleep(0.001)  # PyTango never frees a polling status, so we ask seldom.
