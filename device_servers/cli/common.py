@@ -2,8 +2,10 @@
 
 import functools
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterable
+from importlib.util import find_spec
 from typing import Annotated, ParamSpec
 
 import typer
@@ -54,3 +56,9 @@ def stop_request() -> threading.Event:
                 getattr(signal, name), lambda *_: threading.Thread(target=stop.set).start()
             )
     return stop
+
+
+def require_extra(who_needs: str, extra: str, *modules: str) -> None:
+    if not all(map(find_spec, modules)):
+        install = f'{sys.executable} -m pip install "serial-tango[{extra}]"'
+        raise FacilityError(f"{who_needs} the {extra} extra. Install it with: {install}")

@@ -4,15 +4,13 @@ import logging
 import os
 import tempfile
 from contextlib import ExitStack
-from importlib.util import find_spec
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from device_servers.cli.common import stop_request
+from device_servers.cli.common import require_extra, stop_request
 from device_servers.epics.ioc import running_ioc
-from device_servers.facility.errors import FacilityError
 from device_servers.facility.ioc import LOOPBACK_ONLY, plan_ioc
 from device_servers.facility.lab import Device, Lab
 from device_servers.facility.lab_file import read_lab
@@ -78,7 +76,4 @@ def _serve(lab: Lab, server: str | None, state_folder: Path, welcome: str) -> No
 
 
 def _require_epics() -> None:
-    if not find_spec("softioc"):
-        raise FacilityError(
-            "The IOC needs the epics extra: in the checkout, pip install '.[epics]'"
-        )
+    require_extra("The IOC needs", "epics", "softioc")

@@ -2,11 +2,11 @@
 
 import os
 import sys
-from importlib.util import find_spec
 from typing import Annotated
 
 import typer
 
+from device_servers.cli.common import require_extra
 from device_servers.facility.database import open_database
 from device_servers.facility.errors import FacilityError
 
@@ -26,9 +26,7 @@ def panel(
 
 
 def require_gui() -> None:
-    if not (find_spec("taurus") and find_spec("taurus_pyqtgraph")):
-        install = f'{sys.executable} -m pip install "serial-tango[gui]"'
-        raise FacilityError(f"The panels need the gui extra. Install it with: {install}")
+    require_extra("The panels need", "gui", "taurus", "taurus_pyqtgraph")
     screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
     if sys.platform == "linux" and not any(map(os.environ.get, screens)):
         raise FacilityError("The panels need a screen, and DISPLAY is not set.")

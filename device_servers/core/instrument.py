@@ -2,7 +2,6 @@
 
 import functools
 import json
-import math
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
@@ -23,7 +22,6 @@ from protocols.driver import Driver
 from protocols.errors import (
     ConfigurationError,
     InstrumentError,
-    InvalidValueError,
     NotConnectedError,
 )
 from protocols.health import Condition, Health
@@ -158,25 +156,6 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
 
         declared = Command("DescribeRanges", "", acts=False)
         return self.act(declared.name, lambda live: live.perform(declared, find))
-
-    @command(  # type: ignore[untyped-decorator]
-        dtype_in=str,
-        doc_in="The range of values that this unit takes now. Takes an attribute's name.",
-        dtype_out=(float,),
-        doc_out="[lowest, highest], infinite if the attribute has no range",
-        display_level=tango.DispLevel.EXPERT,
-    )
-    def GetAllowedRange(self, name: str) -> list[float]:
-        known = {key.lower(): each.parameter for key, each in self.catalog().attributes.items()}
-
-        def limits() -> list[float]:
-            if name.lower() not in known:
-                raise InvalidValueError(f"There is no attribute {name!a}.")
-            found = known[name.lower()].limits
-            return list((found(self.driver) if callable(found) else found) or (-math.inf, math.inf))
-
-        declared = Command("GetAllowedRange", "", acts=False)
-        return self.act(declared.name, lambda live: live.perform(declared, limits))
 
     def read_attr_hardware(self, attr_list: list[int]) -> None:
         """Take the samples here, the only point in a read at which the monitor may be released."""

@@ -6,6 +6,7 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import tango
@@ -109,10 +110,13 @@ class PollingBuffers:
             self._first_polls[name] = poll
 
     def for_client(self, name: str, sample: Sample, asked_at: float) -> Sample:
-        """Give a read that overlapped a poll that poll's sample, so its next is not older."""
+        """A client that passed the outdated buffer must not find an older sample there next."""
         poll = self._first_polls.get(name)
-        overlaps = poll and poll.ended_at > asked_at - _OVERLAP_SECONDS
-        return poll.sample if poll and overlaps and poll.sample.error is None else sample
+        if poll and poll.ended_at > asked_at - _OVERLAP_SECONDS and poll.sample.time < sample.time:
+            if replace(poll.sample, time=sample.time, is_news=sample.is_news) == sample:
+                return poll.sample
+            self.outdate(name)
+        return sample
 
     def outdate(self, name: str) -> None:
         """Mark the polling buffer as out of date. Call it before pushing a newer sample."""

@@ -82,10 +82,10 @@ class Settings:
 
     def check_ranges(self, differences: list[Difference]) -> None:
         """Check every value before the first write, so that no unit is left half restored."""
-        mistakes = []
+        mistakes, ranges = [], self._ranges()
         for each in differences:
             info = self._infos[each.attribute]
-            low, high = self._allowed_range(each, differences)
+            low, high = self._lasting(ranges.get(each.attribute), each, differences)
             limits = (
                 max(low, _number(info.min_value, low)),
                 min(high, _number(info.max_value, high)),
@@ -121,13 +121,18 @@ class Settings:
         if left:
             raise FacilityError(*(_not_restored(each, refusals) for each in left))
 
-    def _allowed_range(self, one: Difference, all_: list[Difference]) -> tuple[float, float]:
-        """What this model takes. An older server cannot tell."""
-        if one.now is None or "GetAllowedRange" not in self._commands:
-            return -math.inf, math.inf
-        with tango_errors(f"Cannot read the range of {one.attribute}"):
-            low, high = map(float, self._device.GetAllowedRange(one.attribute))
-        # A bound may be another setting, such as an upper limit, which is about to change too.
+    def _ranges(self) -> dict[str, list[float]]:
+        """What this model takes now. An older server cannot tell."""
+        if "DescribeRanges" not in self._commands:
+            return {}
+        with tango_errors("Cannot read the ranges"):
+            return dict(json.loads(self._device.DescribeRanges()))
+
+    def _lasting(
+        self, limits: list[float] | None, one: Difference, all_: list[Difference]
+    ) -> tuple[float, float]:
+        """Leave out a bound that is another setting, such as a limit, and is about to change."""
+        low, high = limits or (-math.inf, math.inf)
         unit = self._infos[one.attribute].unit
         changing = [
             each.now

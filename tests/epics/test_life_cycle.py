@@ -126,7 +126,7 @@ def test_register_accepts_the_prefix_and_ignores_it(ioc):
 def test_a_missing_extra_is_named(arguments):
     command = command_line_after("import sys; sys.modules['softioc'] = None")
     run = subprocess.run([*command, *arguments], capture_output=True, text=True)
-    assert (run.returncode, "pip install '.[epics]'" in run.stderr) == (2, True)
+    assert (run.returncode, 'pip install "serial-tango[epics]"' in run.stderr) == (2, True)
 
 
 def test_ranges_appear_when_a_camera_connects_late(ioc):

@@ -11,6 +11,7 @@ import psutil
 import pytest
 from taurus.external.qt import Qt
 
+from device_servers.cli import common
 from device_servers.cli import panel as panel_command
 from device_servers.facility.demo import SERVER
 from device_servers.facility.errors import FacilityError
@@ -199,7 +200,7 @@ def test_the_example_in_the_docs_runs(demo, screen):
 
 
 def test_the_hint_for_the_missing_extra_needs_no_checkout(monkeypatch):
-    monkeypatch.setattr(panel_command, "find_spec", lambda _: None)
+    monkeypatch.setattr(common, "find_spec", lambda _: None)
     with pytest.raises(FacilityError) as refusal:
         panel_command.require_gui()
     assert f'{sys.executable} -m pip install "serial-tango[gui]"' in str(refusal.value)

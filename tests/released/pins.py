@@ -33,7 +33,7 @@ def _arguments(function):
 
 
 def _breaks(released, now, path):
-    """A table may gain keys. A list named `first ...` may grow at its end."""
+    """A table may gain keys. A list named `first ...` may grow, and less may be `required`."""
     key = path.rpartition("/")[2]
     if key == "signature":
         yield from _signature_breaks(released, now, path)
@@ -43,6 +43,9 @@ def _breaks(released, now, path):
                 yield from _breaks(value, now[name], f"{path}/{name}")
             else:
                 yield f"{path}/{name} is gone"
+    elif key == "required":
+        if now > released:
+            yield f"{path} was {released!r}, and is {now!r}"
     elif released != (now[: len(released)] if key.startswith("first ") else now):
         yield f"{path} was {released!r}, and is {now!r}"
 

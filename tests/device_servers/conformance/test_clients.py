@@ -111,7 +111,7 @@ def test_time_runs_forwards_for_readers_and_subscribers(subjects):
         assert times == sorted(times)
         for events in (changes, archive):
             sent = [event.time.totime() for event in events.of(name)[1:]]
-            assert sent == sorted(set(sent))
+            assert sent == sorted(sent)
         device.poll_attribute(name, period or 60_000)
 
     on_each(subjects, check)

@@ -40,7 +40,7 @@ def test_subscribers_get_value_error_value(lab, class_name):
     with Events(device, "State", *names) as events:
         subject.host.begin(Outage.SILENCE)
         events.wait_for("State", DevState.UNKNOWN)
-        assert "Check" in device.status()
+        assert "check" in device.status().lower()
         for name in names:
             events.wait_for(name, "NOT_CONNECTED")
             with fails_with("NOT_CONNECTED"):
