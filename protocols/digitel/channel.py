@@ -108,6 +108,8 @@ class Channel:
                 self._driver.link.await_late_reply(wire)
                 if isinstance(error, BadReplyError):
                     return UnknownFormError(str(error))
+                if self._unanswered.has_worked(code) and misses < _MISSES_TO_GIVE_UP:
+                    return error  # Noise is likelier than a change of the command set.
                 return self._note_lacking(code, misses, _ignored(code, error))
             self._unanswered.note_answer(code)
             return answer

@@ -7,6 +7,7 @@ from protocols.errors import (
     BadReplyError,
     ConfigurationError,
     NoMeasurementError,
+    NoReplyError,
     NotConnectedError,
     NotSupportedError,
     OutcomeUnknownError,
@@ -178,6 +179,17 @@ def test_a_current_that_is_ignored_or_in_another_form_does_not_cost_the_connecti
     controller.silent_commands = {"0A"} if is_ignored else set()
     with Host(controller) as host, Digitel(host.url, timeout=0.15) as pump:
         assert (pump.check().condition, pump.pressure) == (Condition.ON, PRESSURE)
+
+
+def test_a_command_that_has_worked_is_not_called_missing_after_one_failed_read():
+    controller = steady()
+    with connected(controller, timeout=0.15) as (pump, _):
+        assert pump.calibration_factor == 1
+        controller.silent_commands = {"1D"}
+        for error in (NoReplyError, NotSupportedError):
+            with pytest.raises(error):
+                _ = pump.calibration_factor
+        assert (pump.pressure, pump.reconnections) == (PRESSURE, 0)
 
 
 def test_a_command_that_was_given_up_is_asked_again_after_reconnecting():
