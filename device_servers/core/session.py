@@ -40,6 +40,7 @@ class Session(Listener):
         self._demand: dict[Exposed, float | None] = {}
         """The period for `Live.watch` that each attribute needs, if it needs any."""
         self._pace = Pace()
+        self._unstored = properties.unstored(self.name)
         self._remarks = list(publisher.remarks)
 
     def start(self) -> None:
@@ -119,7 +120,8 @@ class Session(Listener):
 
     def on_tick(self) -> None:
         remarks = list(filter(None, [*self._remarks, self._pace.remark]))
-        if unstored := properties.unstored(self.name):
+        before, self._unstored = self._unstored, properties.unstored(self.name)
+        if before and (unstored := self._unstored):  # A healthy database needs no whole tick.
             lacking = ", ".join(f"{name} = {' '.join(lines)!r}" for name, lines in unstored.items())
             remarks.append(
                 f"Still to be stored in {properties.database_name()}: {lacking}. "
