@@ -19,7 +19,7 @@ from tests.support import wait_until
 
 _HERE = Path(__file__).parent
 _CLASS, _READING, _SETTING = "ThermoMeterCT", "ObjectTemperature", "Alarm1Threshold"
-_SET_OPCODE = b"\x8a"
+_SET, _ASK_CHECKSUM_MODE = b"\x8a", b"\x2d"
 _PUTS = 150
 
 
@@ -47,7 +47,9 @@ def get_and_put() -> Iterator[Row]:
         for protocol, calls in gets.items():
             yield from _rows(f"A cached get, {protocol}", *medians(calls, 100, 30))
         puts = [each.put for each in settings]
-        yield from _rows("A put to the wire, Channel Access", *_to_wire(puts, [*hosts.values()]))
+        firsts, sets = zip(*_to_wire(puts, list(hosts.values())), strict=True)
+        yield from _rows("A put, to its first byte on the wire", *firsts)
+        yield from _rows("The same to the SET, which we precede with a question", *sets)
 
 
 def _start(ioc: Ioc, prefix: str, python: str, program: str) -> Host:
@@ -62,8 +64,8 @@ def _start(ioc: Ioc, prefix: str, python: str, program: str) -> Host:
     return host
 
 
-def _to_wire(puts: list[Callable[[float], None]], hosts: list[Host]) -> list[float]:
-    """Medians, taken by turns, from the client's call until the request reaches the simulator."""
+def _to_wire(puts: list[Callable[[float], None]], hosts: list[Host]) -> list[list[float]]:
+    """For each IOC, the median times from the client's call to its first request and to the SET."""
     chance, times = random.Random(0), [[] for _ in puts]
     for n in range(_PUTS):
         for put, host, its_times in zip(puts, hosts, times, strict=True):
@@ -73,9 +75,11 @@ def _to_wire(puts: list[Callable[[float], None]], hosts: list[Host]) -> list[flo
             time.sleep(chance.uniform(0.03, 0.05))  # The simulator has this process to itself.
             wait_until(lambda: host.simulators[0].actions)  # noqa: B023
             with host.operating():
-                sets = (at for at, data in reversed(host.traffic) if data[:1] == _SET_OPCODE)
-                its_times.append(next(sets) - started)
-    return [statistics.median(each) for each in times]
+                sent = [(at - started, data[:1]) for at, data in host.traffic if at > started]
+            set_at = next(at for at, opcode in sent if opcode == _SET)
+            asked = [at for at, opcode in sent if opcode == _ASK_CHECKSUM_MODE and at < set_at]
+            its_times.append((max(asked, default=set_at), set_at))
+    return [[statistics.median(column) for column in zip(*each, strict=True)] for each in times]
 
 
 def _rows(work: str, ours: float, peer: float, floor: float) -> Iterator[Row]:
