@@ -6,7 +6,7 @@ WORKERS ?= 6
 # Each of the many server processes would compile our source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-gui demo-epics test lint test-facility test-epics campaign soak bench docs recordings screenshots pins
+.PHONY: demo demo-gui demo-epics test lint test-facility test-epics campaign campaign-epics soak bench bench-epics docs recordings screenshots pins
 
 demo: .venv/installed
 	@exec $(BIN)/serial-tango demo
@@ -38,12 +38,20 @@ test-epics: .venv/installed-test-epics
 campaign: .venv/installed-test
 	$(BIN)/python -m benchmarks.campaign
 	$(BIN)/python -m benchmarks.random_clients
+	@$(MAKE) --no-print-directory campaign-epics
+
+campaign-epics: .venv/installed-test-epics
+	tests/epics/isolated $(BIN)/python -m benchmarks.ioc.campaign
 
 soak: .venv/installed-test
 	$(BIN)/python -m benchmarks.soak
 
 bench: .venv/installed-test .venv-fastcs/installed .released/exported
 	FASTCS_PYTHON=$(CURDIR)/.venv-fastcs/bin/python $(BIN)/python -m benchmarks.bench $(ONLY)
+	@$(if $(ONLY),,$(MAKE) --no-print-directory bench-epics)
+
+bench-epics: .venv/installed-test-epics .venv-fastcs/installed
+	FASTCS_PYTHON=$(CURDIR)/.venv-fastcs/bin/python tests/epics/isolated $(BIN)/python -m benchmarks.ioc.bench $(ONLY)
 
 docs: .venv/installed-test
 	$(BIN)/python -m tests.reference
@@ -76,9 +84,9 @@ pins:
 	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'
 	@touch $@
 
-.venv-fastcs/installed: constraints.txt
+.venv-fastcs/installed: constraints.txt Makefile
 	$(PYTHON) -m venv .venv-fastcs
-	.venv-fastcs/bin/python $(PIP) 'fastcs[tango]==0.14.4'
+	.venv-fastcs/bin/python $(PIP) 'fastcs[epics,tango]==0.14.4'
 	@touch $@
 
 # The first release, as a peer for the benchmarks.

@@ -17,6 +17,7 @@ from benchmarks.rigs import private_tango, resources_of
 from device_servers.facility.sandbox import Sandbox
 from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Outage
+from protocols.simulation.faults import Faults
 from tests.support import Events, wait_until
 from tests.support.lab import Lab
 from tests.support.subject import Subject, side_by_side
@@ -24,6 +25,14 @@ from tests.support.subject import Subject, side_by_side
 FAULTED_SHARE = 0.05
 _CLIENTS = 8
 _EVENT_KINDS = (tango.EventType.CHANGE_EVENT, tango.EventType.ARCHIVE_EVENT)
+
+
+def steer_faults(faults: Faults, exchanges: int, faulted: int, timeout: float) -> bool:
+    """An exchange may be several messages, so the rate is steered. Returns whether it is behind."""
+    is_behind = faulted <= FAULTED_SHARE * exchanges
+    faults.rate = FAULTED_SHARE * (1.5 if is_behind else 0.1)
+    faults.late_seconds = faults.random.uniform(1.1, 2.0) * timeout
+    return is_behind
 
 
 class Campaign:
@@ -91,11 +100,9 @@ class Campaign:
         self._faults.rate = 0.0
 
     def _steer_faults(self, until_exchanges: int) -> bool:
-        """An exchange may be several messages, so the rate is steered. Returns whether to go on."""
+        """Returns whether to go on."""
         exchanges, faults = self._progress()
-        is_behind = faults <= FAULTED_SHARE * exchanges
-        self._faults.rate = FAULTED_SHARE * (1.5 if is_behind else 0.1)
-        self._faults.late_seconds = self._random.uniform(1.1, 2.0) * self._timeout
+        is_behind = steer_faults(self._faults, exchanges, faults, self._timeout)
         return exchanges < until_exchanges or is_behind
 
     def _recover(self, outage: Outage, seconds: float) -> float:

@@ -18,7 +18,7 @@ from tests.support.subject import Subject
 _LONGEST_PAUSE = 0.2
 _MOVE_SECONDS = 60
 _BURST_SECONDS = 0.5
-_STREAM_FAULTS = (Fault.LOST_BYTE, Fault.FLIPPED_BIT, Fault.EXTRA_BYTE, Fault.LOST_REPLY)
+STREAM_FAULTS = (Fault.LOST_BYTE, Fault.FLIPPED_BIT, Fault.EXTRA_BYTE, Fault.LOST_REPLY)
 
 
 class _Axis(NamedTuple):
@@ -28,7 +28,7 @@ class _Axis(NamedTuple):
     """The simulator's attribute that is true while it travels."""
 
 
-_AXES = {
+AXES = {
     "FeturaZoom": _Axis("ZoomPosition", range(1, 200), "busy"),
     "CometCapacitor": _Axis("StepPosition", range(1200, 1800), "moving"),
 }
@@ -101,7 +101,7 @@ class Operator(Reader):
 
     def step(self) -> None:
         self._steps += 1
-        if self._steps % 25 == 3 and (axis := _AXES.get(self._subject.class_name)):
+        if self._steps % 25 == 3 and (axis := AXES.get(self._subject.class_name)):
             self._move(axis)
         elif self._steps % 25 == 3 and "StartBurst" in self._subject.catalog.commands:
             self._burst()
@@ -154,7 +154,7 @@ class Operator(Reader):
         with self._judge.busy():
             if self._command("StartBurst"):
                 kinds, before = faults.kinds, faults.injected.total()
-                faults.kinds = _STREAM_FAULTS
+                faults.kinds = STREAM_FAULTS
                 time.sleep(_BURST_SECONDS)
                 faults.kinds = kinds
                 self.tally.counts["burst faults"] += faults.injected.total() - before

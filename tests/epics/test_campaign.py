@@ -1,0 +1,24 @@
+"""A short run of the fault campaign. `make campaign` does the full one, and judges the errors."""
+
+from benchmarks.ioc.campaign import prepare, run_all
+from device_servers.registry import BUILT_IN
+
+
+def test_a_bad_line_gives_no_wrong_value_or_action():
+    results = run_all(seconds=12, seed=7, classes=list(BUILT_IN))
+    for result in results:
+        tally = result.tally
+        assert (tally.wrong, tally.falsely_done, tally.backward) == ([], [], []), result.class_name
+        assert tally.counts["repeated"] == 0, result.class_name
+        assert tally.counts["faults"] >= 3, result.class_name
+    for kind in ("moves", "bursts"):
+        assert any(result.tally.counts[kind] for result in results), kind
+
+
+def test_the_campaign_does_see_wrong_values(ioc):
+    (campaign,) = prepare(ioc, ["ThermoMeterCT"], seed=0)
+    campaign.rig.simulator.other_answers[0x02] = bytes.fromhex("05 38")  # 2.1 K too warm
+    campaign.rig.ca.wait_for("HeadTemperature", 33.6)
+    campaign.disturb(2)
+    wrong = campaign.result().tally.wrong
+    assert any(text.startswith("HeadTemperature was pushed as 33.6") for text in wrong), wrong
