@@ -1,13 +1,19 @@
-"""Writes each class's reference tables into its docs page: `python -m tests.reference [CLASS]`."""
+"""Writes the tables of the classes and the command line into the docs: `make docs`."""
 
 import re
 import sys
 from pathlib import Path
 
+import typer
+
+from device_servers.cli.main import app
 from device_servers.core import Instrument
 from device_servers.registry import INSTRUMENTS
 
 BEGIN, END = "<!-- reference: written by `make docs` -->", "<!-- end of reference -->"
+
+
+TOOLS_PAGE = Path(__file__).parents[1] / "docs" / "tools.md"
 
 
 def page_of(class_name):
@@ -15,9 +21,36 @@ def page_of(class_name):
 
 
 def updated_page(class_name):
-    text = page_of(class_name).read_text()
-    before, _, after = re.split(f"{re.escape(BEGIN)}|{re.escape(END)}", text)
-    return f"{before}{BEGIN}\n\n{_tables(INSTRUMENTS[class_name].device_class)}\n{END}{after}"
+    return _with_reference(page_of(class_name), _tables(INSTRUMENTS[class_name].device_class))
+
+
+def updated_tools_page():
+    tables = _command_tables("serial-tango", typer.main.get_command(app))
+    return _with_reference(TOOLS_PAGE, "\n".join(tables))
+
+
+def _with_reference(page, tables):
+    before, _, after = re.split(f"{re.escape(BEGIN)}|{re.escape(END)}", page.read_text())
+    return f"{before}{BEGIN}\n\n{tables}\n{END}{after}"
+
+
+def _command_tables(name, command):
+    if rows := [_argument_row(each) for each in command.params]:
+        summary = " ".join(command.help.split())
+        yield _table(f"{name}\n\n{summary}", ("Argument or option", "Default", "Meaning"), rows)
+    for word, subcommand in getattr(command, "commands", {}).items():
+        yield from _command_tables(f"{name} {word}", subcommand)
+
+
+def _argument_row(each):
+    is_option = each.param_type_name == "option"
+    name = ", ".join(each.opts + each.secondary_opts) if is_option else each.name.upper()
+    if each.metavar:
+        name = f"{name} {each.metavar}" if is_option else each.metavar
+    is_unset = each.default is None or each.default is False or each.default in ("", (), [])
+    default = "" if is_unset else getattr(each.default, "value", each.default)
+    name += "..." * (each.nargs == -1 and not name.endswith("..."))
+    return f"`{name}`", "required" if each.required else default, each.help or ""
 
 
 def _tables(device_class):
@@ -80,3 +113,4 @@ def _table(title, head, rows):
 if __name__ == "__main__":
     for each in sys.argv[1:] or INSTRUMENTS:
         page_of(each).write_text(updated_page(each))
+    TOOLS_PAGE.write_text(updated_tools_page())

@@ -1,9 +1,8 @@
 """The docs' examples run, and their tables and links are true."""
 
 import inspect
+import os
 import re
-import subprocess
-import sys
 
 import pytest
 import tango
@@ -11,38 +10,41 @@ import tango
 from device_servers.core.failures import INTERNAL_ERROR
 from protocols import errors
 from tests.support import Events, wait_for_state
+from tests.support.blocks import PAGES, ROOT, left_to_run, parse
 from tests.support.commands import background
-from tests.support.examples import ROOT, examples_of, hot_plate
-
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+from tests.support.examples import hot_plate
+from tests.support.reader import Reader, shape, start_shell
 
 
 @pytest.fixture(scope="module")
-def demo_host():
-    with background("demo", "--port", 0) as demo:
-        yield demo.stdout.readline().strip().removeprefix("TANGO_HOST=")
+def demo():
+    with background("demo", "--port", 0) as running, pytest.MonkeyPatch.context() as patch:
+        host = running.stdout.readline().strip().removeprefix("TANGO_HOST=")
+        patch.setenv("TANGO_HOST", host)
+        shell = start_shell()
+        patch.undo()
+        with shell:
+            yield host, shell
+
+
+@pytest.mark.parametrize("page", PAGES)
+def test_every_block_runs_and_prints_what_is_shown(demo, monkeypatch, tmp_path, page):
+    host, shell = demo
+    monkeypatch.setenv("TANGO_HOST", host)
+    monkeypatch.setenv("PYTHONPATH", str(ROOT), prepend=os.pathsep)
+    monkeypatch.chdir(tmp_path)
+    with Reader(shell, tmp_path) as reader:
+        for step, shown, printed in reader.follow(left_to_run(page)):
+            assert shape(printed) == shape(shown), f"{step}{printed}"
 
 
 @pytest.mark.parametrize(
-    "page",
-    [
-        "README.md",
-        "docs/scripting.md",
-        "docs/drivers.md",
-        "docs/live.md",
-        "docs/polling.md",
-        "docs/troubleshooting.md",
-        "docs/instruments/CometCapacitor.md",
-        "docs/instruments/DigitelSPCe.md",
-        "docs/instruments/FeturaZoom.md",
-        "docs/instruments/ThermoMeterCT.md",
-        "docs/instruments/HitachiKPF.md",
-    ],
+    ("language", "text"), [("sh", "ls"), ("console", "$ ls"), ("toml", "a = 1"), ("", "ls")]
 )
-def test_examples_run(demo_host, monkeypatch, page):
-    monkeypatch.setenv("TANGO_HOST", demo_host)
-    run = subprocess.run([sys.executable, "-c", examples_of(page)], capture_output=True, text=True)
-    assert run.returncode == 0, run.stderr
+def test_a_block_that_no_test_runs_is_an_error(tmp_path, language, text):
+    blocks = list(parse("page", f"1. Do this:\n\n   ```{language}\n   {text}\n   ```\n"))
+    with pytest.raises(AssertionError, match="No test takes"):
+        list(Reader(None, tmp_path).follow(blocks))
 
 
 def test_the_sixth_instrument_works(sandbox, tmp_path):
@@ -64,8 +66,9 @@ def test_every_error_reason_is_explained():
     assert set(re.findall(r"^\| `([A-Z_]+)` \|", page, re.MULTILINE)) == reasons | {INTERNAL_ERROR}
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize("page", PAGES)
 def test_links_lead_somewhere(page):
+    page = ROOT / page
     prose = re.sub(r"```.*?```", "", page.read_text(), flags=re.DOTALL)
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", prose):
         linked = page.parent / target if target else page

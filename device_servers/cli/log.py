@@ -21,7 +21,9 @@ _PERIODS = (0.001, 86400)
 
 def log(
     target: TargetName,
-    attributes: Annotated[list[str], typer.Argument(metavar="ATTRIBUTE...")],
+    attributes: Annotated[
+        list[str], typer.Argument(metavar="ATTRIBUTE...", help="Each gets a column.")
+    ],
     period: Annotated[
         float | None, typer.Option(metavar="S", help="Seconds between rows. Default: 1.")
     ] = None,

@@ -37,7 +37,9 @@ Ctrl-C ends it.
 
 
 def run(
-    instruments: Annotated[list[str], typer.Argument(metavar="CLASS@PORT...")],
+    instruments: Annotated[
+        list[str], typer.Argument(metavar="CLASS@PORT...", help="Such as FeturaZoom@/dev/ttyUSB0.")
+    ],
     properties: Annotated[
         list[str] | None,
         typer.Option(

@@ -49,7 +49,7 @@ def get(
 
 def set_value(
     target: TargetName,
-    attribute: Annotated[str, typer.Argument(metavar="ATTRIBUTE")],
+    attribute: Annotated[str, typer.Argument(metavar="ATTRIBUTE", help="The value to write.")],
     value: Annotated[
         list[str], typer.Argument(metavar="VALUE", help="Such as 500 pF, on, or a label.")
     ],
@@ -73,8 +73,11 @@ def set_value(
 
 def call(
     target: TargetName,
-    command: Annotated[str, typer.Argument(metavar="COMMAND")],
-    arguments: Annotated[list[str] | None, typer.Argument(metavar="[ARGUMENT]...")] = None,
+    command: Annotated[str, typer.Argument(metavar="COMMAND", help="The command to run.")],
+    arguments: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[ARGUMENT]...", help="Its arguments, in their order."),
+    ] = None,
     yes: Yes = False,
     properties: Properties = None,
 ) -> None:

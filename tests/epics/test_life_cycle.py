@@ -15,8 +15,8 @@ from protocols.simulation import Outage
 from tests.profiles import profile_of
 from tests.released.programs.hot_plate import HeaterSimulator
 from tests.support import wait_until
+from tests.support.blocks import ROOT, take_blocks
 from tests.support.commands import cli
-from tests.support.examples import ROOT, examples_of
 
 
 def command_line_after(preparation):
@@ -167,16 +167,25 @@ def test_the_demos_commands_and_the_pages_examples_work(ioc, plug_in):
     for name in ("PYROMETER:1:ObjectTemperature", "PUMP:1:Pressure", "ZOOM:1:ZoomPosition_RBV"):
         wait_until(lambda name=name: ioc.client("ca").read(f"DEMO:{name}").severity != "INVALID")
     wait_until(lambda: ioc.client("ca").read("DEMO:ZOOM:1:State").value == "ON")
-    page, printed = (ROOT / "docs" / "epics.md").read_text(), ""
+    (page,), printed = take_blocks("docs/epics.md", "sh", "caget DEMO"), ""
     for verb, arguments in re.findall(r"^ca(get|put) (.*DEMO.*)", demo.output() + page, re.M):
         program = Path(sys.executable).with_name(f"caproto-{verb}")
         command = [program, "--no-repeater", *shlex.split(arguments, comments=True)]
         printed += subprocess.run(command, capture_output=True, text=True, check=True).stdout
     assert re.search(r"ZoomPosition_RBV +\[720", printed), printed
     assert "Timed out" not in printed
-    script = [sys.executable, "-c", examples_of("docs/epics.md")]
+    script = [sys.executable, "-c", *take_blocks("docs/epics.md", "python")]
     run = subprocess.run(script, capture_output=True, text=True)
     assert "Capacitance: OUT_OF_RANGE" in run.stdout, run.stderr
+
+
+def test_the_pages_lab_file_is_served(ioc):
+    (text,) = take_blocks("docs/epics.md", "toml")
+    (commands,) = take_blocks("docs/epics.md", "sh", "ioc lab.toml")
+    (_, *start), (_, record) = (line.split() for line in commands.splitlines())
+    ioc.file.write_text(re.sub('socket://[^"]+', ioc.add("DigitelSPCe", tcp=True).host.url, text))
+    ioc.launch(*(ioc.file if word == "lab.toml" else word for word in start))
+    wait_until(lambda: ioc.client("ca").read(record).value > 0)
 
 
 def test_systemd_accepts_the_unit(tmp_path):

@@ -9,9 +9,10 @@ import pytest
 import tango
 
 from device_servers.registry import INSTRUMENTS, SERVER_FOR_ALL
-from tests.facility.site import answers
+from tests.facility.site import answers, free_port
 from tests.profiles import profile_of
 from tests.support import wait_for_state, wait_until
+from tests.support.blocks import take_blocks
 from tests.support.commands import background
 from tests.support.examples import write_outside_package
 
@@ -57,6 +58,10 @@ def test_the_demo_and_six_executables_work(lab, site, tmp_path, monkeypatch, sou
     plug_in = write_outside_package(tmp_path / "hot-plate")
     subprocess.run([programs / "pip", "install", "-q", plug_in], check=True)
     command = [programs / "serial-tango"]
-    with background("simulate", "HotPlate", "--tcp", 0, command=command) as simulator:
-        target = f"HotPlate@{simulator.stdout.readline().strip()}"
-        assert b"21.5 degC" in subprocess.check_output([*command, "get", target])
+    (block,) = take_blocks("docs/adding-an-instrument.md", "sh")
+    simulate, get = (
+        line.split()[1:] for line in block.replace("4001", str(free_port())).splitlines()
+    )
+    with background(*simulate, command=command) as simulator:
+        assert simulator.stdout.readline()
+        assert b"21.5 degC" in subprocess.check_output([*command, *get])

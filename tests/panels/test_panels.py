@@ -1,6 +1,7 @@
 """What a panel shows, and that it stays true through trouble."""
 
 import gc
+import shlex
 import signal
 import socket
 import sys
@@ -23,8 +24,9 @@ from device_servers.panels.plots import Curve, Trend
 from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Host, Outage
 from tests.support import wait_until
+from tests.support.blocks import take_blocks
 from tests.support.commands import background
-from tests.support.examples import examples_of, hot_plate
+from tests.support.examples import hot_plate
 from tests.support.subject import every_class
 
 
@@ -195,8 +197,33 @@ def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, operate):
 
 def test_the_example_in_the_docs_runs(demo, screen):
     window = Qt.QWidget()
-    exec(examples_of("docs/panels.md"), {"layout": Qt.QVBoxLayout(window)})
+    exec(take_blocks("docs/panels.md", "python")[0], {"layout": Qt.QVBoxLayout(window)})
     screen.wait_for_text(screen.find(window, "Pressure"), "mbar")
+
+
+def test_the_commands_in_the_docs_reach_their_servers(demo, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        address = f"127.0.0.1:{free.getsockname()[1]}"
+    file = tmp_path / "devices"
+    file.write_text('HitachiKPF/b/DEVICE/HitachiKPF: "a/b/c"\n')
+    options = f"-file={file}", "-ORBendPoint", f"giop:tcp:{address}"
+    alone = demo.sandbox.start_server("HitachiKPF/b", *options)
+    (block,) = take_blocks("docs/panels.md", "sh", "serial-tango panel")
+    block = block.replace("lab/vacuum/pump", "demo/pump/1").replace("host:port", address)
+    try:
+        for line in block.splitlines():
+            arguments = shlex.split(line, comments=True)[1:]
+            # A Unix socket would not show whom it is connected to.
+            with background(*arguments, ORBclientTransportRule="* tcp") as window:
+                wait_for_connection(window, alone if "dbase=no" in line else demo.server)
+    finally:
+        demo.sandbox.stop(alone)
+
+
+def wait_for_connection(client, server):
+    served = {each.laddr for each in psutil.Process(server.pid).net_connections()}
+    connections = psutil.Process(client.pid).net_connections
+    wait_until(lambda: served & {each.raddr for each in connections()}, 60)
 
 
 def test_the_hint_for_the_missing_extra_needs_no_checkout(monkeypatch):
@@ -207,7 +234,8 @@ def test_the_hint_for_the_missing_extra_needs_no_checkout(monkeypatch):
 
 
 def test_demo_opens_the_panels_and_ends_with_them():
-    with background("demo", "--gui", "--port", 0) as demo:
+    (command,) = take_blocks("docs/panels.md", "sh", "demo --gui")
+    with background(*command.split()[1:], "--port", 0) as demo:
         assert demo.stdout.readline().startswith("TANGO_HOST=")
 
         def connected_panels():

@@ -1,28 +1,23 @@
-"""The code in the docs."""
+"""The worked example of a sixth instrument, from its page."""
 
-import re
 import runpy
 from contextlib import contextmanager
-from pathlib import Path
 
 from protocols.simulation import Host
+from tests.support.blocks import ROOT as ROOT
+from tests.support.blocks import take_blocks
 
-ROOT = Path(__file__).parents[2]
 
-
-def examples_of(page):
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
-    assert blocks
-    return "\n".join(blocks)
+def _program():
+    return "\n".join(take_blocks("docs/adding-an-instrument.md", "python"))
 
 
 def write_outside_package(folder):
     """The guide's package. Returns its folder."""
-    page = "docs/adding-an-instrument.md"
-    (project,) = re.findall(r"```toml\n(.*?)```", (ROOT / page).read_text(), re.DOTALL)
+    (project,) = take_blocks("docs/adding-an-instrument.md", "toml")
     folder.mkdir()
     (folder / "pyproject.toml").write_text(project)
-    (folder / "plate.py").write_text(examples_of(page))
+    (folder / "plate.py").write_text(_program())
     return folder
 
 
@@ -30,7 +25,7 @@ def write_outside_package(folder):
 def hot_plate(sandbox, folder):
     """Run the worked example of a sixth instrument. Yields its device's name and its simulator."""
     program = folder / "hot_plate.py"
-    program.write_text(examples_of("docs/adding-an-instrument.md"))
+    program.write_text(_program())
     heater = runpy.run_path(str(program))["HeaterSimulator"]()
     with Host(heater) as host:
         sandbox.register("HotPlate/a", "docs/plate/1", "HotPlate", {"Port": host.url})

@@ -23,7 +23,7 @@ from protocols.comet.simulator import CometSimulator
 from protocols.simulation import Outage
 from tests.profiles import profile_of
 from tests.support import wait_until
-from tests.support.examples import ROOT
+from tests.support.blocks import take_blocks
 
 CLASSES = {
     "lens": "FeturaZoom",
@@ -318,7 +318,7 @@ def test_an_axis_names_the_positions_that_there_are(bench):
 
 def run_the_manual(transport, without):
     """The examples of docs/scans.md for one control system, with the other's libraries hidden."""
-    blocks = re.findall(r"```python\n(.*?)```", (ROOT / "docs/scans.md").read_text(), re.DOTALL)
+    blocks = take_blocks("docs/scans.md", "python")
     ours = [each for each in blocks if f".{transport} " in each or "device_servers" not in each]
     code = "\n".join([f"import sys; sys.modules.update(dict.fromkeys({without!r}))", *ours])
     run = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)

@@ -23,8 +23,9 @@ from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Host, Outage
 from tests.released.programs import hot_plate, stage
 from tests.support import wait_for_state, wait_until
+from tests.support.blocks import take_blocks
 from tests.support.commands import COMMAND, background, cli
-from tests.support.examples import ROOT
+from tests.support.reader import shape
 
 OURS = ("ThermoMeterCT", "CometCapacitor", "HitachiKPF", "DigitelSPCe")
 
@@ -271,13 +272,9 @@ def test_mistakes_in_a_target_are_named(served, tmp_path):
 
 
 def test_the_page_shows_what_its_commands_print(direct):
-    page = (ROOT / "docs" / "one-instrument.md").read_text()
-    blocks = "".join(re.findall(r"```console\n(.*?)```", page, re.DOTALL))
+    blocks = "".join(take_blocks("docs/one-instrument.md", "console"))
     for number, class_name in enumerate(OURS[:2]):
         blocks = blocks.replace(f"/dev/ttyUSB{number}", direct(class_name)[1].url)
-
-    def shape(text):
-        return re.sub(r"-?\d+(\.\d+)?", "0", text.replace("+", "-")).split()
 
     environment, tango_host = {}, ""
     with ExitStack() as stack:

@@ -9,7 +9,7 @@ import tango
 from device_servers.facility.errors import FacilityError
 from tests.profiles import profile_of
 from tests.support import wait_for_state
-from tests.support.examples import ROOT
+from tests.support.blocks import take_blocks
 
 SERVER = "SerialInstruments/bench"
 
@@ -17,13 +17,14 @@ SERVER = "SerialInstruments/bench"
 def start_on(file, sandbox):
     with socket.create_server(("127.0.0.1", 0)) as probe:
         address = f"127.0.0.1:{probe.getsockname()[1]}"
-    options = f"-file={file}", "-ORBendPoint", f"giop:tcp:{address}"
-    return sandbox.start_server(SERVER, *options), address
+    (command,) = take_blocks("docs/deployment.md", "sh", "-file=")
+    command = command.replace("127.0.0.1:12345", address).replace("bench.db", str(file))
+    executable, instance, *options = command.split()
+    return sandbox.start_server(f"{executable}/{instance}", *options), address
 
 
 def test_the_documented_file_serves_its_two_classes_and_keeps_polling(lab, sandbox, tmp_path):
-    page = (ROOT / "docs/deployment.md").read_text()
-    text = re.search(rf"```text\n({SERVER}.*?)```", page, re.DOTALL)[1]
+    (text,) = take_blocks("docs/deployment.md", "text", "/DEVICE/")
     zoom = lab.host(profile_of("FeturaZoom").simulator())
     pump = lab.host(profile_of("DigitelSPCe").simulator(address=5))
     file = tmp_path / "bench.db"
