@@ -32,11 +32,14 @@ _log = logging.getLogger(__name__)
 class Device(Listener):
     """Making it declares the records. `start` needs the IOC to be running."""
 
-    def __init__(self, plan: DevicePlan, names: Names, state_folder: Path) -> None:
+    def __init__(
+        self, plan: DevicePlan, names: Names, state_folder: Path, spare_period: float
+    ) -> None:
         self._plan = plan
         self.state_file = StateFile(state_folder, plan)
         options: dict[str, Any] = self.state_file.options
-        self._live = live = Live(plan.driver_class(name=plan.name, **options), self)
+        driver = plan.driver_class(name=plan.name, **options)
+        self._live = live = Live(driver, self, spare_period=spare_period)
         self._health = live.health
         self._shown: Health | None = None
         self._logged = NO_ALARM

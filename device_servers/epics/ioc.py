@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
 
-from device_servers.epics.plan import DevicePlan, Names
+from device_servers.epics.plan import DevicePlan, Names, spare_period
 from protocols.errors import ConfigurationError
 
 
@@ -22,7 +22,7 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path) -> Iterator[Non
 
     names, devices = Names(), []
     for plan in plans:
-        devices.append(Device(plan, names, state_folder))
+        devices.append(Device(plan, names, state_folder, spare_period(plans)))
         load_records()
     for device in devices:  # Now, and not when there is something to lose.
         device.state_file.store({})

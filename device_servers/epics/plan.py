@@ -1,16 +1,18 @@
 """What an IOC is to serve, as plain data, and the rules for its names."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 from protocols.driver import Driver
 from protocols.errors import ConfigurationError
+from protocols.live.schedule import SPARE_PERIOD
 from protocols.parameter import Parameter
 
 PREFIX = r"[A-Za-z0-9_][A-Za-z0-9_:;<>{}\[\]+-]*"
 LONGEST_NAME = 60
+_SPARE_READS_A_SECOND = 200
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,12 @@ class DevicePlan:
 
 def default_prefix(device: str) -> str:
     return device.upper().replace("/", ":") + ":"
+
+
+def spare_period(plans: Sequence[DevicePlan]) -> float:
+    """The shortest period in spare time, as many lines can carry more than one process."""
+    count = sum(value.period is None for plan in plans for value in plan.values.values())
+    return max(SPARE_PERIOD, count / _SPARE_READS_A_SECOND)
 
 
 class Names:

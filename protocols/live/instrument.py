@@ -26,7 +26,7 @@ from protocols.line import Call, Priority
 from protocols.live.journal import Journal, Listener
 from protocols.live.sampler import Sampler
 from protocols.live.samples import Sample
-from protocols.live.schedule import Schedule
+from protocols.live.schedule import SPARE_PERIOD, Schedule
 from protocols.live.turns import Turns
 from protocols.live.work import Work
 from protocols.parameter import Kind, Parameter
@@ -60,12 +60,18 @@ class Live(Generic[D]):
     reads or acts returns only once the listeners have heard of its result.
     """
 
-    def __init__(self, driver: D, *listeners: Listener, clock: Clock = time) -> None:
+    def __init__(
+        self,
+        driver: D,
+        *listeners: Listener,
+        clock: Clock = time,
+        spare_period: float = SPARE_PERIOD,
+    ) -> None:
         self.driver = driver
         self.health = Health(Condition.UNKNOWN, "Connecting.")
         self._clock = clock
         self._journal = Journal(listeners, clock.time)
-        self._schedule = Schedule()
+        self._schedule = Schedule(spare_period)
         self._turns = Turns(driver.link.settings.reserve_seconds)
         self._background_seconds = max(_BACKGROUND_SECONDS, _BACKGROUND_TIMEOUTS * driver.timeout)
         self._sampler = Sampler(driver, self._journal, self._schedule, self._turns, clock.monotonic)

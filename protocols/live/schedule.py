@@ -16,13 +16,14 @@ SPARE_SHARE = 0.25
 class Schedule:
     """Safe to use from any thread, and never blocks for long."""
 
-    def __init__(self) -> None:
+    def __init__(self, spare_period: float = SPARE_PERIOD) -> None:
         self.periods: dict[Parameter[Any], float | None] = {}
         """The period of each watched value. None means that it is read when the line is idle."""
         self.requested: dict[Parameter[Any], threading.Event] = {}
         """The values to read once. Each event is set when listeners have that sample."""
         self._requested_at: dict[Parameter[Any], float] = {}
         self._due: dict[Parameter[Any], float] = {}
+        self._spare_period = spare_period
         self._spare_from = -math.inf
         self._lock = threading.Lock()
 
@@ -71,7 +72,7 @@ class Schedule:
                 # Keep to the period, and do not catch up on reads that were missed.
                 self._due[parameter] = due + period if due + period > now else now + period
             elif due <= now:
-                self._due[parameter] = now + SPARE_PERIOD
+                self._due[parameter] = now + self._spare_period
                 self._spare_from = max(self._spare_from, now) + cost * (1 / SPARE_SHARE - 1)
             self._requested_at.pop(parameter, None)
             return [self.requested.pop(parameter)] if parameter in self.requested else []
