@@ -4,7 +4,7 @@ import itertools
 import sys
 import time
 from collections.abc import Iterable
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -16,10 +16,11 @@ from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
 from device_servers.facility.sandbox import Sandbox
 from device_servers.registry import INSTRUMENTS
 from tests.profiles import profile_of
-from tests.support import wait_for_state, wait_until
+from tests.support import wait_for_state
 
 _THIS_TREE = Path(__file__).parent.parent
 _START_SECONDS = 120
+_SETTLING_SECONDS = 45
 _numbers = itertools.count(1)
 
 
@@ -106,9 +107,11 @@ class Fleet(ExitStack):
                 raise RuntimeError(f"The server did not start. {process.output()}")
             time.sleep(0.1)
         for number, (name, class_name) in enumerate(zip(names, self._class_names, strict=True)):
-            self.healthy.append(Member(number, class_name, device := sandbox.proxy(name)))
-            wait_for_state(device, "ON", _START_SECONDS)
-            wait_until(lambda: not device.PendingReads, _START_SECONDS)
+            self.healthy.append(Member(number, class_name, sandbox.proxy(name)))
+        ends_at = time.monotonic() + _SETTLING_SECONDS
+        for member in self.healthy:  # A server that never catches up is measured as it is.
+            while time.monotonic() < ends_at and not _has_settled(member.device):
+                time.sleep(0.05)
 
 
 def intervals(device: tango.DeviceProxy, name: str, since: float) -> Any:
@@ -116,6 +119,12 @@ def intervals(device: tango.DeviceProxy, name: str, since: float) -> Any:
     history = device.attribute_history(name, 10)
     times = sorted({each.time.totime() for each in history if not each.has_failed})
     return np.diff([at for at in times if at > since])
+
+
+def _has_settled(device: tango.DeviceProxy) -> bool:
+    with suppress(tango.CommunicationFailed):  # Reading every instrument at once overloads it.
+        return device.state() == tango.DevState.ON and not device.PendingReads
+    return False
 
 
 def _default_polling(class_name: str) -> dict[str, int]:
