@@ -84,7 +84,7 @@ class Session(Listener):
         nothing = Sample(error=NotConnectedError("The value has not been read yet."))
         found = {name: publisher.samples.get(name, nothing) for name in names}
         for name, sample in found.items():
-            publisher.buffers.note_poll(name, sample, began_at)
+            publisher.buffers.note_poll(name, sample)
         return found
 
     def act(self, action: Callable[[Live[Any]], T]) -> T:

@@ -1,12 +1,12 @@
 """What cppTango's events and polling buffer force on us. Everything here needs the monitor."""
 
 import ctypes
-import re
 import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import tango
@@ -15,8 +15,8 @@ from device_servers.core.catalog import Catalog
 from protocols.live import Sample
 
 _NO_DATA = "API_NoDataYet"
-_LANDING_SECONDS = 0.25
-"""The longest that we wait for the polling thread to store a result."""
+_USUAL_LANDING_SECONDS, _LONGEST_LANDING_SECONDS = 0.002, 0.5
+"""How long the polling thread takes to store a result."""
 _OVERLAP_SECONDS = 0.02
 """How long before it reaches us a client may have looked into the polling buffer."""
 _thread = threading.local()
@@ -85,7 +85,7 @@ def show_set_value(attribute: Any, value: Any) -> None:
 
 class _Poll(NamedTuple):
     sample: Sample
-    began_at: float
+    thread: int
     ended_at: float
 
 
@@ -103,8 +103,8 @@ class PollingBuffers:
         self._first_polls: dict[str, _Poll] = {}
         """Of each attribute, the first poll since its buffer was outdated."""
 
-    def note_poll(self, name: str, sample: Sample, began_at: float) -> None:
-        self._last_polls[name] = poll = _Poll(sample, began_at, time.monotonic())
+    def note_poll(self, name: str, sample: Sample) -> None:
+        self._last_polls[name] = poll = _Poll(sample, threading.get_native_id(), time.monotonic())
         if name in self._outdated:
             self._outdated.remove(name)
             self._first_polls[name] = poll
@@ -121,30 +121,33 @@ class PollingBuffers:
     def outdate(self, name: str) -> None:
         """Mark the polling buffer as out of date. Call it before pushing a newer sample."""
         self._first_polls.pop(name, None)
-        if name in self._outdated or not (period := self._device.get_attribute_poll_period(name)):
+        if name in self._outdated or not self._device.get_attribute_poll_period(name):
             return
         error = tango.DevError()
         error.reason, error.origin = _NO_DATA, f"{self._device.get_name()}/{name}"
         error.desc = "The value has changed since the last poll. Read it from the device."
         with suppress(tango.DevFailed):  # Polling has not begun, or has just been stopped.
             if poll := self._last_polls.pop(name, None):
-                self._await_landing(name, poll, period / 1000)
+                _await_landing(poll)
             entry = tango.TimedAttrData(error=tango.DevFailed(error))
             self._device.fill_attr_polling_buffer(name, entry)
             self._outdated.add(name)
 
-    def _await_landing(self, name: str, poll: _Poll, period: float) -> None:
-        """The polling thread sends its event and stores its result after it has left the monitor.
 
-        Both would then follow ours. Only the polling status shows that it has finished.
-        """
-        admin, title = tango.Util.instance().get_dserver_device(), f"name = {name}\n".lower()
-        while time.monotonic() < poll.ended_at + _LANDING_SECONDS:
-            statuses = admin.dev_poll_status(self._device.get_name())
-            status = next((each for each in statuses if title in each.lower()), "")
-            age = re.search(r"not updated since (?:(\d+) S and )?(\d+) mS", status)
-            if age and _NO_DATA not in status:
-                polled_at = time.monotonic() - int(age[1] or 0) - int(age[2]) / 1000
-                if polled_at > poll.began_at - period / 2:
-                    return
-            time.sleep(0.001)  # PyTango never frees a polling status, so we ask seldom.
+def _await_landing(poll: _Poll) -> None:
+    """The polling thread sends its event and stores its result after it has left the monitor.
+
+    Both would then follow ours. Tango's only sign of their end is the polling status, which
+    PyTango leaks, so we wait for their usual time and then until that thread is asleep.
+    """
+    while (waited := time.monotonic() - poll.ended_at) < _LONGEST_LANDING_SECONDS:
+        if waited > _USUAL_LANDING_SECONDS and not _is_running(poll.thread):
+            return
+        time.sleep(_USUAL_LANDING_SECONDS / 4)
+
+
+def _is_running(thread: int) -> bool:
+    try:
+        return Path(f"/proc/self/task/{thread}/stat").read_text().rpartition(") ")[2][0] == "R"
+    except OSError:  # It has ended, or this is not Linux.
+        return False
