@@ -31,7 +31,8 @@ def decode_curve(points: bytes, steps: tuple[int, int], capacitances: tuple[int,
             return curve
     raise NotSupportedError(
         f"The C-curve does not rise from the drive's minimum to its maximum, so its layout is "
-        f"not one that we know. Please report its {len(points)} bytes: {show(points)}."
+        f"not one that we know. Its {len(points)} bytes are {show(points)}. "
+        "Please report them as docs/first-contact.md describes."
     )
 
 
