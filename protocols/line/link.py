@@ -187,7 +187,8 @@ class Link:
                     self.counters.retries += failure is not None
                     return self._attempt(wire, talk)
             except LineBusyError as error:
-                raise (failure or error) from None
+                # A poll that gives way to an action has not failed. It is tried again afterwards.
+                raise (error if call.gives_way else failure or error) from None
             except (NoReplyError, BadReplyError) as error:
                 failed_tries += 1
                 if max(self._failures, failed_tries) >= self.settings.tries:
