@@ -155,7 +155,7 @@ class Session(Listener):
             elif name in limited or self._publisher.has_subscriber(name):
                 self._demand[exposed] = None
             if self._demand.get(exposed, 0.0) != before:
-                if before == 0.0:  # Nobody has kept it up to date, so no poll may repeat it.
+                if before != math.inf:  # It may be older than a write, so no poll may repeat it.
                     self._publisher.samples.pop(name, None)
                 views = self._catalog.by_parameter[exposed.parameter]
                 if periods := {self._demand[each] for each in views if each in self._demand}:
