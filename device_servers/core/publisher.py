@@ -61,7 +61,8 @@ class Publisher:
         self.samples[name] = sample
         if sample.error is not None:
             self.log_if_unforeseen(sample.error)
-        if sample.is_news or not self._device.get_attribute_poll_period(name):
+        # A new subscriber starts from what a default client reads, so events must go on from that.
+        if sample.is_news or not self.buffers.serves(name):
             self.buffers.outdate(name)
             self.push(exposed, sample)
         if name in alarms.with_limits(self._device):

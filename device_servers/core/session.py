@@ -119,7 +119,8 @@ class Session(Listener):
                 setattr(self._device, name, lines)  # For an Init without the database.
 
     def on_tick(self) -> None:
-        remarks = list(filter(None, [*self._remarks, self._pace.remark]))
+        is_polled = math.inf in list(self._demand.values())
+        remarks = list(filter(None, [*self._remarks, self._pace.remark if is_polled else ""]))
         before, self._unstored = self._unstored, properties.unstored(self.name)
         if before and (unstored := self._unstored):  # A healthy database needs no whole tick.
             lacking = ", ".join(f"{name} = {' '.join(lines)!r}" for name, lines in unstored.items())

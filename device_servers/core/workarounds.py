@@ -109,6 +109,10 @@ class PollingBuffers:
             self._outdated.remove(name)
             self._first_polls[name] = poll
 
+    def serves(self, name: str) -> bool:
+        """Whether default clients get this attribute from its polling buffer just now."""
+        return name in self._last_polls and bool(self._device.get_attribute_poll_period(name))
+
     def for_client(self, name: str, sample: Sample, asked_at: float) -> Sample:
         """A client that passed the outdated buffer must not find an older sample there next."""
         poll = self._first_polls.get(name)

@@ -262,6 +262,8 @@ class Channel:
                 self._discard_rest(wire, 0)
                 self.was_refused, self.is_heard = False, reply.is_plain
                 return
+        if reply.has_noise:
+            raise wire.bad_reply("its NAK may be noise")
         self.was_refused = True
         self.link.require_resync()
         raise RejectedError(

@@ -54,8 +54,8 @@ def confirm(
     One inserted byte shifts all later replies alike, so they would confirm each other. That looks
     like a leap, and leaves a byte over, for which we then listen.
     """
-    is_first = any(history.confirmed is None for history in histories)
-    has_leapt = False
+    known = [history.confirmed for history in histories]
+    is_first, has_leapt = None in known, False
     for _ in range(most_asks):
         pairs = list(zip(histories, ask(), strict=True))
         has_leapt |= any(history.is_leap(raw) for history, raw in pairs)
@@ -64,7 +64,7 @@ def confirm(
             break
     silence = 2 * settings.byte_seconds + has_leapt * settings.quiet_seconds
     if (is_first or has_leapt) and wire.listen(silence):
-        for history in histories:
-            history.restart()
+        for history, before in zip(histories, known, strict=True):
+            history.restart(before)  # So that the same shift is a leap in the next try too.
         raise wire.bad_reply("it is too long")
     return values

@@ -144,7 +144,7 @@ def test_bare_database_calls_give_default_polling_once_and_a_thread_each(lab, si
         subject.wait_until_settled()
         assert periods(subject) == {n: a.poll_ms for n, a in subject.catalog.attributes.items()}
         subject.device.stop_poll_attribute(subject.profile.reading)
-    expected, admin = [periods(subject) for subject in subjects], subjects[0].device.adm_name()
+    expected, admin = [periods(subject) for subject in subjects], f"dserver/{lab.server}"
     lab.stop()
     names = sorted(subject.name for subject in subjects)
     threads = site.database.get_device_property(admin, "polling_threads_pool_conf")

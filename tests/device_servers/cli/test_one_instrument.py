@@ -128,8 +128,9 @@ def test_logging_goes_on_through_an_outage(served, tmp_path):
     (target, host), file = served["ThermoMeterCT"], tmp_path / "log.csv"
     with background("log", target, "ObjectTemperature", "--period", 0.05, "--output", file) as log:
         wait_until(lambda: rows_in(file), 30)
-        host.begin(Outage.SILENCE, 0.8)
+        host.begin(Outage.SILENCE)
         wait_until(lambda: any(not value for _, value in rows_in(file)))
+        host.end(Outage.SILENCE)
         wait_until(lambda: rows_in(file)[-1][1])
         log.send_signal(signal.SIGINT)
         assert log.wait() == 0

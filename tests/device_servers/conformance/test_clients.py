@@ -74,6 +74,20 @@ def test_an_unpolled_attribute_is_sampled_only_for_a_subscriber(subjects):
     on_each(subjects, check)
 
 
+def test_a_subscriber_that_starts_between_two_polls_is_not_left_behind(subjects):
+    camera = subjects["HitachiKPF"]
+    device, settings = camera.device, camera.simulator.settings
+    device.poll_attribute("ShutterValue", 1500)
+    with Events(device, "ShutterValue") as first:
+        wait_until(lambda: len(first.values("ShutterValue")) > 1)
+        device.ShutterValue = 100
+        settings["shutter value"] = 200
+        with Events(device, "ShutterValue") as second:
+            settings["shutter value"] = 100
+            second.wait_for("ShutterValue", 100)
+    device.stop_poll_attribute("ShutterValue")
+
+
 def test_a_subscriber_sees_the_pumps_relay_open(subjects):
     pump = subjects["DigitelSPCe"]
     pump.vary(0)

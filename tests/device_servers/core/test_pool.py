@@ -22,7 +22,8 @@ def test_an_operators_pool_stands_with_a_warning_until_it_is_deleted(lab, tmp_pa
         return [sorted(stored(lab.database, lab.server, name)) for name in (SIZE, ASSIGNMENT)]
 
     a, b, c = names = [Subject(lab, "FeturaZoom").name for _ in range(3)]
-    admin, log = lab.start()[0].adm_name(), tmp_path / "admin.log"
+    lab.start()
+    admin, log = f"dserver/{lab.server}", tmp_path / "admin.log"
     assert WARNING not in lab.output
 
     assert restart_with({ASSIGNMENT: [f"{a},{b}", c]}) == [["36"], [f"{a},{b}", c]]

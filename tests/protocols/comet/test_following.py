@@ -82,7 +82,7 @@ def test_a_loss_of_power_in_mid_move_does_not_cost_the_move_timeout(quick_guess)
 def test_a_check_never_asks_more_than_a_few_times():
     with running() as (drive, _, host):
         spoil(host, "AA51", Fault.LOST_BYTE)
-        drive.step_position = 1490
+        drive.step_position = 1300
         while drive.moving:
             before = drive.exchanges
             drive.check()
