@@ -17,7 +17,6 @@ from protocols.line.port import allow_many_ports
 IsNeeded = Callable[[str], bool]
 """Whether this server needs the class of that name."""
 
-_SWITCH_SECONDS_PER_DEVICE = 0.0005
 
 
 def serve(executable: str, classes: Sequence[type], arguments: list[str] | None = None) -> None:
@@ -54,10 +53,6 @@ def serve_chosen(
 def _after_start() -> None:
     pool.warn_of_shared_threads()
     polling.spread_out()
-    # A thread that waits for Python's lock wakes once in each interval. With hundreds waiting,
-    # those wake-ups alone would fill a core.
-    devices = len(tango.Util.instance().get_device_list("*"))
-    sys.setswitchinterval(max(sys.getswitchinterval(), devices * _SWITCH_SECONDS_PER_DEVICE))
 
 
 def _is_needed(util: Any, arguments: list[str], class_name: str) -> bool:
