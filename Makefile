@@ -6,7 +6,7 @@ WORKERS ?= 6
 # Each of the many server processes would compile our source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-gui demo-epics test lint test-facility test-epics campaign campaign-epics soak bench bench-epics docs recordings screenshots pins
+.PHONY: demo demo-gui demo-epics test test-slow lint test-facility test-epics campaign campaign-epics soak bench bench-epics docs recordings screenshots pins
 
 demo: .venv/installed
 	@exec $(BIN)/serial-tango demo
@@ -18,7 +18,10 @@ demo-epics: .venv/installed-epics
 	@exec $(BIN)/serial-tango demo --epics
 
 test: .venv/installed-test
-	$(BIN)/pytest -q -n $(WORKERS) --dist loadscope
+	$(BIN)/pytest -q -n $(WORKERS) --dist loadscope -m "not slow"
+
+test-slow: .venv/installed-test
+	$(BIN)/pytest -q -n 2 --dist loadscope -m slow
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .

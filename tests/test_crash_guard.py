@@ -5,7 +5,11 @@ import subprocess
 import sys
 from xml.etree import ElementTree
 
+import pytest
+
 from tests.support.examples import ROOT
+
+pytestmark = pytest.mark.slow
 
 CARELESS_TESTS = """
 import os, signal, psutil, pytest

@@ -15,6 +15,8 @@ from tests.support.commands import background
 from tests.support.examples import hot_plate
 from tests.support.reader import Reader, shape, start_shell
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def demo():

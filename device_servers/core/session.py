@@ -97,8 +97,12 @@ class Session(Listener):
                     properties.unstored(self.name, wait=_STORE_SECONDS)
 
     def on_sample(self, parameter: Parameter[Any], sample: Sample) -> None:
+        attributes = self._catalog.by_parameter.get(parameter, [])
+        is_routine = not sample.is_news and sample.error is None
+        if is_routine and self._demand.keys().isdisjoint(attributes):
+            return  # Only the client that asked for it wants it, and that client is waiting.
         with self._gate.entered() as is_open:
-            for exposed in self._catalog.by_parameter.get(parameter, ()) if is_open else ():
+            for exposed in attributes if is_open else ():
                 self._publisher.publish(exposed, sample)
 
     def on_health(self, health: Health) -> None:
@@ -150,11 +154,13 @@ class Session(Listener):
             self._device.get_attribute_poll_period,
         )
         for exposed in attributes:
-            before = self._demand.pop(exposed, 0.0)
+            before = self._demand.get(exposed, 0.0)
             if period_of(name := exposed.attr_name):
                 self._demand[exposed] = math.inf
             elif name in limited or self._publisher.has_subscriber(name):
                 self._demand[exposed] = None
+            else:
+                self._demand.pop(exposed, None)
             if self._demand.get(exposed, 0.0) != before:
                 if before != math.inf:  # It may be older than a write, so no poll may repeat it.
                     self._publisher.samples.pop(name, None)

@@ -17,6 +17,8 @@ from device_servers.registry import INSTRUMENTS
 from tests.support import Events, wait_for_state, wait_until
 from tests.support.commands import background
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def facility():

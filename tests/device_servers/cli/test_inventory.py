@@ -1,6 +1,10 @@
+import pytest
+
 from tests.support.commands import cli
 from tests.support.examples import ROOT
 from tests.support.inventory import check_export_and_remove, check_status
+
+pytestmark = pytest.mark.slow
 
 
 def test_export_and_remove(lab, tmp_path):

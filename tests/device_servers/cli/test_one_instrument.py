@@ -27,6 +27,8 @@ from tests.support.blocks import take_blocks
 from tests.support.commands import COMMAND, background, cli
 from tests.support.reader import shape
 
+pytestmark = pytest.mark.slow
+
 OURS = ("ThermoMeterCT", "CometCapacitor", "HitachiKPF", "DigitelSPCe")
 
 

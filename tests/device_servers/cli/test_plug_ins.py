@@ -16,6 +16,8 @@ from tests.support import wait_for_state, wait_until
 from tests.support.commands import COMMAND, background
 from tests.support.examples import write_outside_package
 
+pytestmark = pytest.mark.slow
+
 OTHERS = {
     "serial_tango.instruments": {
         "Broken": "broken:Broken",

@@ -3,11 +3,14 @@
 import time
 
 import psutil
+import pytest
 from tango import DevState
 
 from protocols.simulation import Outage
 from tests.support import wait_for_state, wait_until
 from tests.support.subject import start_all
+
+pytestmark = pytest.mark.slow
 
 ATTEMPTS_IN_A_MINUTE = 32  # By the pauses in protocols/line/backoff.py.
 
