@@ -59,7 +59,9 @@ def test_dead_and_hung_devices_hold_up_no_other(demo, screen):
         screen.longest_freeze = 0
         screen.wait_until(lambda: [row[1] for row in rows_of(overview)].count("ON") == 5)
         assert "..." in [row[1] for row in rows_of(overview)]
-        screen.wait_for_text(screen.find(overview, "Summary"), "In trouble: 96.")
+        summary = screen.find(overview, "Summary")
+        # Tango takes several of its timeouts to give up on a hung server.
+        screen.wait_until(lambda: "In trouble: 96." in summary.text(), 80, summary.text)
         assert [row[0] for row in rows_of(overview)[-5:]] == sorted(demo.devices)
         assert screen.longest_freeze < 2.9
         overview.close()

@@ -186,7 +186,7 @@ def test_a_lost_link_or_server_is_plain_and_heals(demo, screen, operate):
 
     late = InstrumentPanel("demo/camera/1")
     screen.wait_for_text(late.findChild(Qt.QLabel), "Waiting for demo/camera/1")
-    demo.sandbox.start_server(SERVER)
+    demo.server = demo.sandbox.start_server(SERVER)
     screen.wait_until(lambda: state.text() == "ON", 60)
     screen.wait_for_text(screen.find(late, "Gain"), "dB")
     operator.device.Gain = 0
