@@ -13,8 +13,9 @@ from device_servers.core.failures import as_dev_failed, describe, plain
 from device_servers.core.log import ThrottledLog
 from device_servers.core.workarounds import PollingBuffers, show_set_value, state_set
 from protocols.errors import InstrumentError
-from protocols.health import Condition, Health
+from protocols.health import Condition
 from protocols.live import Quality, Sample
+from protocols.live.supervisor import CONNECTING
 
 _QUALITIES = {each: AttrQuality.names[f"ATTR_{each.name}"] for each in Quality}
 _QUIET = (Condition.ON, Condition.OFF, Condition.RUNNING, Condition.ALARM)
@@ -25,7 +26,7 @@ class Publisher:
     def __init__(self, device: Any) -> None:
         self.samples: dict[str, Sample] = {}
         """The latest of each attribute."""
-        self.health = Health(Condition.UNKNOWN, "Connecting.")
+        self.health = CONNECTING
         self.remarks: list[str] = []
         """What Status says of the server, after what it says of the instrument."""
         self.buffers = PollingBuffers(device)

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future
+from concurrent.futures import Future, InvalidStateError
 from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from typing import Any, Generic, Protocol, Self, TypeVar
 
@@ -12,14 +12,12 @@ from protocols.command import Command, command_of
 from protocols.driver import Driver, StillLoadingError
 from protocols.errors import (
     BusyError,
-    ConfigurationError,
     InstrumentError,
     InvalidValueError,
     LineBusyError,
     LinkError,
     MoveError,
     OutcomeUnknownError,
-    describe_bug,
 )
 from protocols.health import Condition, Health
 from protocols.line import Call, Priority
@@ -27,6 +25,7 @@ from protocols.live.journal import Journal, Listener
 from protocols.live.sampler import Sampler
 from protocols.live.samples import Sample
 from protocols.live.schedule import SPARE_PERIOD, Schedule
+from protocols.live.supervisor import CONNECTING, Supervisor
 from protocols.live.turns import Turns
 from protocols.live.work import Work
 from protocols.parameter import Kind, Parameter
@@ -39,8 +38,6 @@ CALL_SECONDS = 2.4
 _BACKGROUND_SECONDS = 8.0
 _BACKGROUND_TIMEOUTS = 20
 _FIRST_CONNECTION_SECONDS = 0.7
-_BLIND_SECONDS = 5.0
-_PAUSE_AFTER_ERROR = 0.1
 _JOIN_SECONDS = 0.3
 _TICK_SECONDS, _TICK_SLACK = 1.3, 0.5
 
@@ -68,7 +65,7 @@ class Live(Generic[D]):
         spare_period: float = SPARE_PERIOD,
     ) -> None:
         self.driver = driver
-        self.health = Health(Condition.UNKNOWN, "Connecting.")
+        self.health = CONNECTING
         self._clock = clock
         self._journal = Journal(listeners, clock.time)
         self._schedule = Schedule(spare_period)
@@ -80,9 +77,8 @@ class Live(Generic[D]):
         self._move: Future[None] | None = None
         """The outcome of the latest move."""
         self._was_up = self._has_news = self._is_closed = False
-        self._blind_because = ""
-        self._check_due = self._checked_at = self._tick_due = self._worked_at = clock.monotonic()
-        self._has_tried = threading.Event()
+        self._supervisor = Supervisor(driver, clock.monotonic)
+        self._tick_due = self._worked_at = clock.monotonic()
         self._wake = threading.Event()
         self._thread: threading.Thread | None = None
         driver.auto_connect = False
@@ -121,6 +117,9 @@ class Live(Generic[D]):
         self.driver.close()
         if self._thread and self._thread is not threading.current_thread():
             self._thread.join(_JOIN_SECONDS)  # It may be stuck in an attempt to connect.
+        if move := self._move:
+            with suppress(InvalidStateError):  # It has ended.
+                move.set_exception(OutcomeUnknownError("The driver was closed during the move."))
 
     @property
     def pending_reads(self) -> int:
@@ -231,12 +230,7 @@ class Live(Generic[D]):
         ]
         if self._work and not self._work.has_ended:  # An outage ends it before we connect again.
             jobs.append((self._worked_at if link.is_up else -math.inf, self._advance_work))
-        if link.is_up:
-            jobs.append((self._check_due, self._check))
-        elif self._has_tried.is_set():
-            jobs.append((now + link.seconds_until_retry(), self._connect))
-        else:
-            jobs.append((-math.inf, self._connect))
+        jobs.append((self._supervisor.due(now), self._check if link.is_up else self._connect))
         due, job = min(jobs, key=lambda each: each[0])
         if due > now:
             return due - now
@@ -274,8 +268,8 @@ class Live(Generic[D]):
     def _admit(self) -> float:
         """Return a client's deadline. Just after the start, wait for the first connection."""
         ends_at = time.monotonic() + CALL_SECONDS
-        if not self._has_tried.is_set():
-            self._has_tried.wait(_FIRST_CONNECTION_SECONDS)
+        if not self._supervisor.has_tried.is_set():
+            self._supervisor.has_tried.wait(_FIRST_CONNECTION_SECONDS)
         return ends_at
 
     def _can_try_again(self, call: Call, error: InstrumentError) -> bool:
@@ -321,7 +315,7 @@ class Live(Generic[D]):
             new = {key: value for key, value in options.items() if value != self._options[key]}
             self._options = options
             self._journal.note(lambda listener: listener.on_options(new))
-        self._check_due = min(self._check_due, self._clock.monotonic() + self.driver.check_period)
+        self._supervisor.follow_check_period()
 
     def _note_move(self, health: Health) -> None:
         move = self._move
@@ -340,14 +334,8 @@ class Live(Generic[D]):
                 move.set_result(None)
 
     def _find_health(self) -> Health:
-        if (cause := self.driver.link.down_because) is not None:
-            if not self._has_tried.is_set():
-                return self.health
-            is_mistake = isinstance(cause, ConfigurationError)
-            return Health(Condition.FAULT if is_mistake else Condition.UNKNOWN, str(cause))
-        if cause_of_blindness := self._blind_because:
-            text = f"The instrument's state cannot be read. {cause_of_blindness}"
-            return Health(Condition.FAULT, text)
+        if trouble := self._supervisor.trouble:
+            return trouble
         return self._work.added_to(self.driver.health) if self._work else self.driver.health
 
     def _note_news(self) -> None:
@@ -367,30 +355,13 @@ class Live(Generic[D]):
         """Connect without taking the turn, so that clients fail at once meanwhile."""
         if self._was_up:  # Tell listeners of the outage first, however short it is.
             self._pass_on_news()
-        with suppress(Exception), Call(self._background_seconds, Priority.BACKGROUND):
-            self.driver.connect()  # The link keeps the cause of a failure.
-        self._has_tried.set()
-        self._blind_because, self._checked_at = "", self._clock.monotonic()
-        self._check_due = -math.inf
+        with Call(self._background_seconds, Priority.BACKGROUND):
+            self._supervisor.connect()
         self._has_news = not self.driver.link.is_up
 
     def _check(self) -> None:
-        call = Call(self._background_seconds, Priority.BACKGROUND)
-        with self._turn(call, first=True):
-            try:
-                self.driver.check()
-            except Exception as error:
-                if call.gives_way:
-                    raise
-                # If checks keep failing while the link stays up, the old health would mislead.
-                has_lasted = self._clock.monotonic() - self._checked_at >= _BLIND_SECONDS
-                if has_lasted or not isinstance(error, LinkError):
-                    is_ours = isinstance(error, InstrumentError)
-                    self._blind_because = str(error) if is_ours else describe_bug(error)
-                self._check_due = self._clock.monotonic() + _PAUSE_AFTER_ERROR
-            else:
-                self._blind_because, self._checked_at = "", self._clock.monotonic()
-                self._check_due = self._checked_at + self.driver.check_period
+        with self._turn(Call(self._background_seconds, Priority.BACKGROUND), first=True):
+            self._supervisor.check()
 
     def _read_in_background(self, due: list[Parameter[Any]]) -> None:
         requests: list[threading.Event] = []

@@ -264,3 +264,12 @@ def test_a_read_that_waits_for_the_bus_gives_way_to_an_action(top):
         assert not reading.done()
         bus.release()
         assert reading.result()[0].value == 1
+
+
+def test_closing_ends_the_wait_for_a_move(top):
+    top.live.start()
+    with ThreadPoolExecutor() as pool:
+        waiting = pool.submit(top.live.complete, lambda: top.live.write(Rig.place, 9))
+        wait_until(lambda: top.rig.moving and top.live.health.condition.name == "MOVING")
+        top.live.close()
+        assert waiting.exception().reason == "OUTCOME_UNKNOWN"
