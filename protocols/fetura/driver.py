@@ -27,6 +27,7 @@ class Fetura(Motor[Goal]):
 
     baud_rates = frames.BAUD_RATES
     stop_bits = 2
+    tries = 4  # On a noisy line three in a row fail now and then, which would end the link.
     bytes_per_read = 23
 
     baud_rate = baud_rate_option(baud_rates, 9600)

@@ -259,6 +259,10 @@ class ThermoMeter(Settings, Driver):
             super().check()
         return self.health
 
+    def keeps(self, parameter: Parameter[Any]) -> bool:
+        """Each write asks for the checksum mode, and a mode that is known takes one request."""
+        return parameter is ThermoMeter.checksums or super().keeps(parameter)
+
     def take_unasked(self) -> Iterator[Unasked]:
         """All of a block has the time of its last sample, by which a client pairs the series."""
         streams = self._streams
