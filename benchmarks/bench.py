@@ -19,6 +19,7 @@ MEASUREMENTS = {
         scan.scan,
         capacity.hundred_devices,
         capacity.four_hundred_devices,
+        capacity.overload,
         scale.dead_neighbour,
         scale.status,
         reads.server_start,

@@ -21,7 +21,7 @@ _CPU_SECONDS = 15
 _PERIOD_SECONDS = 22
 """Two of the longest default period, and a little more."""
 _OVERLOAD_SECONDS = 15
-_OVERLOAD_PERIOD = 0.1
+_OVERLOAD_PERIOD = 0.05
 
 
 def hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
@@ -46,6 +46,10 @@ def four_hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
     with Fleet(sandbox, 400) as fleet:
         fleet.silence_every_tenth()
         yield from _at_default_polling(fleet)
+
+
+def overload(sandbox: Sandbox) -> Iterator[Row]:
+    with Fleet(sandbox, 100) as fleet:
         yield from _overloaded(fleet)
 
 
@@ -94,7 +98,7 @@ def _overloaded(fleet: Fleet) -> Iterator[Row]:
         if member.device.Reconnections != before:  # It was UNKNOWN while we did not look.
             unknown.add(member.number)
     yield Row(
-        f"The same server with each main reading polled every {_OVERLOAD_PERIOD * 1e3:.0f} ms",
+        f"100 devices with each main reading polled every {_OVERLOAD_PERIOD * 1e3:.0f} ms",
         "periods stretch, and Status says so",
         f"{stretch * 1e3:.0f} ms at {share:.0%} of a core; {saying} of {len(sample)} say so",
         stretch > 1.5 * _OVERLOAD_PERIOD and saying >= 0.9 * len(sample),
