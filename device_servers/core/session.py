@@ -72,10 +72,11 @@ class Session(Listener):
         began_at, publisher = time.monotonic(), self._publisher
         names = [each.attr_name for each in attributes]
         if new := [each for each in attributes if self._demand.get(each) != math.inf]:
-            self._follow_demand(new)
+            self._follow_demand(new, are_polled=True)
+        # A first poll can come before Tango has noted the period, which is then 0.
         period = self._device.get_attribute_poll_period(names[0]) / 1000
         wait = _LONGEST_POLL_SECONDS if self._gate.is_exported else 0.0
-        if all(name in publisher.samples for name in names):
+        if period and all(name in publisher.samples for name in names):
             wait = min(wait, 0.8 * period)
         with self._gate.left():
             was_served = self.live.refresh([each.parameter for each in attributes], wait)
@@ -88,6 +89,7 @@ class Session(Listener):
         return found
 
     def act(self, action: Callable[[Live[Any]], T]) -> T:
+        self._follow_demand(self._maybe_in_demand())
         options = dict(self.live.driver.options)
         with self._gate.left():
             try:
@@ -139,15 +141,15 @@ class Session(Listener):
                 self._publisher.announce()
 
     def _maybe_in_demand(self) -> list[Exposed]:
-        """A newly polled attribute need not be among them, as its first poll brings it in."""
+        period_of = self._device.get_attribute_poll_period
         limited, has_subscriber = alarms.with_limits(self._device), self._publisher.has_subscriber
         return [
             each
             for name, each in self._catalog.attributes.items()
-            if each in self._demand or name in limited or has_subscriber(name)
+            if each in self._demand or name in limited or has_subscriber(name) or period_of(name)
         ]
 
-    def _follow_demand(self, attributes: Iterable[Exposed]) -> None:
+    def _follow_demand(self, attributes: Iterable[Exposed], *, are_polled: bool = False) -> None:
         """Tango tells nobody of a new subscriber, polling period or limit, so we look."""
         limited, period_of = (
             alarms.with_limits(self._device),
@@ -155,7 +157,7 @@ class Session(Listener):
         )
         for exposed in attributes:
             before = self._demand.get(exposed, 0.0)
-            if period_of(name := exposed.attr_name):
+            if period_of(name := exposed.attr_name) or are_polled:
                 self._demand[exposed] = math.inf
             elif name in limited or self._publisher.has_subscriber(name):
                 self._demand[exposed] = None

@@ -139,3 +139,13 @@ def test_polling_that_starts_in_an_outage_repeats_no_value_from_before(lab):
     zoom.poll_attribute("MoveCount", 20)
     wait_until(lambda: "Delta between" in "".join(s for s in zoom.polling_status() if "Move" in s))
     assert all(each.has_failed for each in zoom.attribute_history("MoveCount", 10))
+
+
+def test_a_write_right_after_polling_has_begun_is_read_back(lab):
+    zoom = Subject.started(lab, "FeturaZoom").device
+    for seconds in [2, 3] * 8:
+        zoom.poll_attribute("ZoomTime", 60_000)
+        wait_until(lambda: zoom.ZoomTime)
+        zoom.ZoomTime = seconds
+        assert zoom.ZoomTime == seconds
+        zoom.stop_poll_attribute("ZoomTime")

@@ -257,7 +257,7 @@ def test_an_unanswered_register_costs_only_its_value(host, simulator, name, regi
         for _ in range(5):
             with pytest.raises(NotSupportedError, match=f"{register:04X}"):
                 getattr(lens, name)
-        assert simulator.requests[f"read {register:04X}"] == 3
+        assert simulator.requests[f"read {register:04X}"] == lens.tries
         lens.move_to(20)
         assert_at(lens, 20)
         assert lens.reconnections == 0
