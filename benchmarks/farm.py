@@ -1,14 +1,15 @@
-"""Simulators in processes of their own, for more of them than one process can keep on time."""
+"""Hundreds of simulators in one process, which must leave the machine to the server."""
 
+import heapq
 import multiprocessing
+import selectors
+import time
 from contextlib import ExitStack
 from multiprocessing.connection import Connection
 
+from protocols.line.port import allow_many_ports
 from protocols.simulation import Host, Outage
 from tests.profiles import profile_of
-
-_PER_PROCESS = 100
-"""Each takes four descriptors, and `select` takes none above 1023."""
 
 
 class Farm(ExitStack):
@@ -16,29 +17,60 @@ class Farm(ExitStack):
 
     def __init__(self, class_names: list[str]) -> None:
         super().__init__()
-        self._pipes: list[Connection] = []
         context = multiprocessing.get_context("spawn")  # Tango's threads do not survive a fork.
-        for first in range(0, len(class_names), _PER_PROCESS):
-            ours, theirs = context.Pipe()
-            names = class_names[first : first + _PER_PROCESS]
-            process = context.Process(target=_serve, args=(names, theirs), daemon=True)
-            process.start()
-            theirs.close()
-            self.callback(process.join)
-            self._pipes.append(self.enter_context(ours))
-        self.urls: list[str] = [url for pipe in self._pipes for url in pipe.recv()]
+        ours, theirs = context.Pipe()
+        process = context.Process(target=_serve, args=(class_names, theirs), daemon=True)
+        process.start()
+        theirs.close()
+        self.callback(process.join)
+        self._pipe = self.enter_context(ours)
+        self.urls: list[str] = self._pipe.recv()
 
     def silence(self, number: int) -> None:
-        process, place = divmod(number, _PER_PROCESS)
-        self._pipes[process].send(place)
+        self._pipe.send(number)
+
+
+class _SteppedHost(Host):
+    """Paces its bytes as any host does. With a thread each, 400 of them take a whole core."""
+
+    due = 0.0
+
+    def _run(self) -> None:
+        pass
+
+    def fileno(self) -> int:
+        return self._endpoint.descriptors()[0]
+
+    def step(self, ready: list[int]) -> None:
+        self.due = self._step(ready) + time.monotonic()
 
 
 def _serve(class_names: list[str], pipe: Connection) -> None:
+    allow_many_ports()
     with ExitStack() as stack:
-        hosts = [stack.enter_context(Host(profile_of(name).simulator())) for name in class_names]
+        hosts = [
+            stack.enter_context(_SteppedHost(profile_of(name).simulator())) for name in class_names
+        ]
+        selector = stack.enter_context(selectors.DefaultSelector())
+        selector.register(pipe, selectors.EVENT_READ)
+        for number, host in enumerate(hosts):
+            selector.register(host, selectors.EVENT_READ, number)
         pipe.send([host.url for host in hosts])
-        try:
-            while True:
-                hosts[pipe.recv()].begin(Outage.SILENCE)
-        except EOFError:
-            return
+        timers = [(0.0, number) for number in range(len(hosts))]
+        while True:
+            work: dict[int, list[int]] = {}
+            for key, _ in selector.select(timers[0][0] - time.monotonic()):
+                if key.data is not None:
+                    work[key.data] = [key.fd]
+                    continue
+                try:
+                    hosts[pipe.recv()].begin(Outage.SILENCE)
+                except EOFError:
+                    return
+            while timers and timers[0][0] <= time.monotonic():
+                due, number = heapq.heappop(timers)
+                if due == hosts[number].due:  # Otherwise a later step has replaced it.
+                    work.setdefault(number, [])
+            for number, ready in work.items():
+                hosts[number].step(ready)
+                heapq.heappush(timers, (hosts[number].due, number))

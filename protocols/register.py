@@ -10,6 +10,7 @@ from protocols.line import current_call
 
 C = TypeVar("C")
 D = TypeVar("D")
+_UNREAD = object()
 
 
 class Register(ABC):
@@ -33,9 +34,9 @@ class Register(ABC):
     def fetch(self, source: Any, /) -> Any:
         """As `read`, but at most once within a `Call`."""
         known, key = current_call().registers, (id(source), self)
-        if key not in known:
-            known[key] = self.read(source)
-        return known[key]
+        if (raw := known.get(key, _UNREAD)) is _UNREAD:
+            raw = known[key] = self.read(source)
+        return raw
 
     def remember(self, source: Any, raw: Any, /) -> None:
         """Let `fetch` give `raw` for the rest of the `Call`, as after a write that read back."""

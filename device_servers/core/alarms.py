@@ -25,9 +25,9 @@ _LIMITS = (
 def with_limits(device: Any) -> dict[str, Any]:
     """The device's attributes on which an operator has set limits, by name."""
     attributes = device.get_device_attr()
-    if not (indices := items_of(attributes.get_alarm_list())):
+    if not (indices := attributes.get_alarm_list()):
         return {}
-    found = [attributes.get_attr_by_ind(index) for index in indices]
+    found = [attributes.get_attr_by_ind(index) for index in items_of(indices)]
     found = [
         each
         if each.get_writable() == tango.READ

@@ -20,6 +20,7 @@ class Catalog:
         members = sorted(vars(device_class).items(), key=lambda item: id(item[1]) in inherited)
         options = driver_class.declared(Option)
         self.attributes = {name: m for name, m in members if isinstance(m, Exposed)}
+        self.by_lower_name = {name.lower(): each for name, each in self.attributes.items()}
         self.by_parameter: dict[Parameter[Any], list[Exposed]] = {}
         for exposed in self.attributes.values():
             self.by_parameter.setdefault(exposed.parameter, []).append(exposed)

@@ -74,7 +74,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         name, util, is_init = self.get_name(), tango.Util.instance(), hasattr(self, "_publisher")
         while before := _sessions.pop(name, None):
             before.close()
-        self._publisher, self._session = Publisher(self), None
+        self._publisher, self._session = Publisher(self, self.catalog().attributes), None
         self._answers: dict[str, Sample] = {}
         self._writes: dict[str, Any] = {}
         enable_events(self, self.catalog())

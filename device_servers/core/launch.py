@@ -9,7 +9,7 @@ from typing import Any
 import tango
 from tango.server import run
 
-from device_servers.core import pool
+from device_servers.core import polling, pool
 from device_servers.core.failures import describe
 from protocols.errors import ConfigurationError
 from protocols.line.port import allow_many_ports
@@ -43,10 +43,15 @@ def serve_chosen(
         elif "" not in (named := _classes_in_dlist(arguments)):
             # Tango invents a device of the same name for each other class, and fails on two.
             classes = [each for each in classes if each.__name__.lower() in named] or classes
-        run(tuple(classes), util=util, raises=True, post_init_callback=pool.warn_of_shared_threads)
+        run(tuple(classes), util=util, raises=True, post_init_callback=_finish_start)
     except (tango.DevFailed, RuntimeError, ConfigurationError) as error:
         cause = describe(error) if isinstance(error, tango.DevFailed) else error
         sys.exit(f"{executable}: {cause}")
+
+
+def _finish_start() -> None:
+    pool.warn_of_shared_threads()
+    polling.spread_out()
 
 
 def _is_needed(util: Any, arguments: list[str], class_name: str) -> bool:

@@ -1,7 +1,11 @@
 """Default polling, and when in each period a device is polled."""
 
+import time
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
+
+import tango
 
 from device_servers.core.catalog import Catalog
 from device_servers.core.properties import store_properties
@@ -10,6 +14,10 @@ POLLED = "polled_attr"
 """Tango's own device property: each polled attribute, then its period."""
 DEFAULTS_APPLIED = "PollingDefaultsApplied"
 """The device property that lists the attributes whose polling is the operator's from now on."""
+_GROUP_SIZE = 10
+_GOLDEN = (5**0.5 - 1) / 2
+_GAP_SECONDS, _SPREAD_SECONDS = 0.05, 1.0
+_LONGEST_MS = 2**31 - 1
 
 
 def apply_defaults(device: Any, catalog: Catalog, applied: Sequence[str]) -> None:
@@ -22,3 +30,40 @@ def apply_defaults(device: Any, catalog: Catalog, applied: Sequence[str]) -> Non
     if new:
         marked = {POLLED: list(device.get_polled_attr()), DEFAULTS_APPLIED: [*applied, *new]}
         store_properties(device.get_name(), marked)
+
+
+def spread_out() -> None:
+    """At the end of a server's start, give each group of devices its own moment for polls.
+
+    Tango starts all polling at one instant, and clients would wait behind those polls in each
+    period. Devices of one class stay together, because their code is then in the CPU's caches.
+    """
+    util: Any = tango.Util.instance()
+    admin = util.get_dserver_device()
+    devices = sorted(map(util.get_device_by_name, admin.polled_device()), key=_class_name)
+    groups = [devices[first : first + _GROUP_SIZE] for first in range(0, len(devices), _GROUP_SIZE)]
+    span, began_at = min(len(groups) * _GAP_SECONDS, _SPREAD_SECONDS), time.monotonic()
+    # Multiples of the golden ratio spread the groups of each class evenly, too.
+    for share, group in sorted((n * _GOLDEN % 1, n) for n in range(1, len(groups))):
+        time.sleep(max(0, began_at + share * span - time.monotonic()))
+        for device in groups[group]:
+            _count_periods_from_now(admin, device)
+
+
+def _class_name(device: Any) -> str:
+    return type(device).__name__
+
+
+def _count_periods_from_now(admin: Any, device: Any) -> None:
+    """Tango aligns a new period with the device's next poll, so that must first be put off.
+
+    Nothing is stored in the database.
+    """
+    polled = list(device.get_polled_attr())[::2]
+    periods = sorted(
+        (ms, name) for name in polled if (ms := device.get_attribute_poll_period(name))
+    )
+    put_off = [(min(3 * periods[-1][0], _LONGEST_MS), name) for _, name in periods]
+    for period, name in put_off + periods:
+        with suppress(tango.DevFailed):  # The others must still get their periods back.
+            admin.upd_obj_polling_period([[period], [device.get_name(), "attribute", name]], False)

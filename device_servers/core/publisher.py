@@ -1,7 +1,8 @@
 """What clients see of one device: values, State, Status and events. Hold the monitor to use it."""
 
-import functools
+from collections.abc import Iterable
 from contextlib import suppress
+from itertools import compress
 from typing import Any
 
 import tango
@@ -23,7 +24,7 @@ _NOTHING = {float: float("nan"), int: 0, bool: False, str: ""}
 
 
 class Publisher:
-    def __init__(self, device: Any) -> None:
+    def __init__(self, device: Any, names: Iterable[str]) -> None:
         self.samples: dict[str, Sample] = {}
         """The latest of each attribute."""
         self.health = CONNECTING
@@ -31,17 +32,25 @@ class Publisher:
         """What Status says of the server, after what it says of the instrument."""
         self.buffers = PollingBuffers(device)
         self._device = device
-        self._attribute = functools.cache(device.get_device_attr().get_attr_by_name)
+        self._attributes = {name: device.get_device_attr().get_attr_by_name(name) for name in names}
         self._announced: tuple[DevState, str] | None = None
         self._log = ThrottledLog()
 
     def has_subscriber(self, name: str) -> bool:
-        attribute = self._attribute(name)
+        attribute = self._attributes[name]
         return bool(attribute.change_event_subscribed() or attribute.archive_event_subscribed())
+
+    def subscribed(self) -> set[str]:
+        """The attributes with a subscriber. Each device asks every second, so Python loops less."""
+        names, attributes = self._attributes, self._attributes.values()
+        return {
+            *compress(names, map(tango.Attribute.change_event_subscribed, attributes)),
+            *compress(names, map(tango.Attribute.archive_event_subscribed, attributes)),
+        }
 
     def reading(self, exposed: Exposed, sample: Sample) -> tuple[Any, float, AttrQuality]:
         """A sample as a read method returns it. Raises its error."""
-        name, attributes = exposed.attr_name, self._device.get_device_attr()
+        name = exposed.attr_name
         if sample.error is not None:
             raise as_dev_failed(sample.error, f"{self._device.get_name()}/{name}")
         if not sample.has_value:
@@ -49,7 +58,7 @@ class Publisher:
             nothing = [] if codec.max_length else _NOTHING.get(codec.value_type, 0)
             return nothing, sample.time, AttrQuality.ATTR_INVALID
         if exposed.parameter.writable:
-            show_set_value(attributes.get_w_attr_by_name(name), exposed.to_tango(sample.set_value))
+            show_set_value(self._attributes[name], exposed.to_tango(sample.set_value))
         quality = _QUALITIES[sample.quality]
         limited = alarms.with_limits(self._device).get(name)
         if limited and sample.quality is not Quality.CHANGING:

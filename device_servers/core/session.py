@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from typing import Any, TypeVar
 
 import tango
@@ -13,7 +13,7 @@ from device_servers.core.declarations import Exposed
 from device_servers.core.gate import Gate
 from device_servers.core.pace import Pace
 from device_servers.core.publisher import Publisher
-from device_servers.core.workarounds import keep_thread_state
+from device_servers.core.workarounds import adopt_polling_thread, items_of
 from protocols.driver import Driver
 from protocols.errors import NotConnectedError
 from protocols.health import Health
@@ -39,6 +39,8 @@ class Session(Listener):
         self._gate = Gate(device)
         self._demand: dict[Exposed, float | None] = {}
         """The period for `Live.watch` that each attribute needs, if it needs any."""
+        self._in_poll: Collection[Exposed] = ()
+        """The attributes whose routine samples the poll under way will publish."""
         self._pace = Pace()
         self._unstored = properties.unstored(self.name)
         self._remarks = list(publisher.remarks)
@@ -68,7 +70,7 @@ class Session(Listener):
 
     def poll(self, attributes: list[Exposed]) -> dict[str, Sample]:
         """A late poll is an error to Tango, so one that gets no turn repeats the last sample."""
-        keep_thread_state()
+        adopt_polling_thread()
         began_at, publisher = time.monotonic(), self._publisher
         names = [each.attr_name for each in attributes]
         if new := [each for each in attributes if self._demand.get(each) != math.inf]:
@@ -78,8 +80,12 @@ class Session(Listener):
         wait = _LONGEST_POLL_SECONDS if self._gate.is_exported else 0.0
         if period and all(name in publisher.samples for name in names):
             wait = min(wait, 0.8 * period)
-        with self._gate.left():
-            was_served = self.live.refresh([each.parameter for each in attributes], wait)
+        self._in_poll = () if alarms.with_limits(self._device) else attributes
+        try:
+            with self._gate.left():
+                was_served = self.live.poll([each.parameter for each in attributes], period, wait)
+        finally:
+            self._in_poll = ()
         is_in_outage = not self.live.driver.link.is_up  # Status has a better reason to give then.
         self._pace.note_poll(names[0], period, began_at, was_served=was_served or is_in_outage)
         nothing = Sample(error=NotConnectedError("The value has not been read yet."))
@@ -103,9 +109,14 @@ class Session(Listener):
         is_routine = not sample.is_news and sample.error is None
         if is_routine and self._demand.keys().isdisjoint(attributes):
             return  # Only the client that asked for it wants it, and that client is waiting.
-        with self._gate.entered() as is_open:
-            for exposed in attributes if is_open else ():
-                self._publisher.publish(exposed, sample)
+        for exposed in attributes:
+            name = exposed.attr_name
+            if is_routine and exposed in self._in_poll and self._publisher.buffers.is_current(name):
+                self._publisher.samples[name] = sample
+                continue
+            with self._gate.entered() as is_open:
+                if is_open:
+                    self._publisher.publish(exposed, sample)
 
     def on_health(self, health: Health) -> None:
         with self._gate.entered() as is_open:
@@ -141,13 +152,10 @@ class Session(Listener):
                 self._publisher.announce()
 
     def _maybe_in_demand(self) -> list[Exposed]:
-        period_of = self._device.get_attribute_poll_period
-        limited, has_subscriber = alarms.with_limits(self._device), self._publisher.has_subscriber
-        return [
-            each
-            for name, each in self._catalog.attributes.items()
-            if each in self._demand or name in limited or has_subscriber(name) or period_of(name)
-        ]
+        polled = items_of(self._device.get_polled_attr())[::2]
+        names = (*polled, *alarms.with_limits(self._device), *self._publisher.subscribed())
+        found = filter(None, map(self._catalog.by_lower_name.get, map(str.lower, names)))
+        return list(dict.fromkeys((*self._demand, *found)))
 
     def _follow_demand(self, attributes: Iterable[Exposed], *, are_polled: bool = False) -> None:
         """Tango tells nobody of a new subscriber, polling period or limit, so we look."""

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import tango
 
 from device_servers.core.catalog import Catalog
-from protocols.live import Sample
+from protocols.live import Sample, crowd
 
 _NO_DATA = "API_NoDataYet"
 _USUAL_LANDING_SECONDS, _LONGEST_LANDING_SECONDS = 0.002, 0.5
@@ -22,8 +22,8 @@ _OVERLAP_SECONDS = 0.02
 _thread = threading.local()
 
 
-def keep_thread_state() -> None:
-    """For one of Tango's polling threads, which live as long as their devices are polled.
+def adopt_polling_thread() -> None:
+    """Call it in each poll. Tango's polling threads live as long as their devices are polled.
 
     Python maps and unmaps memory for each call from a foreign thread, several times in a poll.
     A claim on the thread's state that is never given back makes it keep that memory.
@@ -31,11 +31,12 @@ def keep_thread_state() -> None:
     if not hasattr(_thread, "is_kept"):
         _thread.is_kept = True
         ctypes.pythonapi.PyGILState_Ensure()
+        crowd.join()
 
 
 def items_of(vector: Any) -> list[Any]:
     """Iterating over one of Tango's vectors ends in a C++ exception, which takes 40 us."""
-    return [vector[index] for index in range(len(vector))]
+    return list(map(vector.__getitem__, range(len(vector))))
 
 
 def enable_events(device: Any, catalog: Catalog) -> None:
@@ -109,9 +110,13 @@ class PollingBuffers:
             self._outdated.remove(name)
             self._first_polls[name] = poll
 
+    def is_current(self, name: str) -> bool:
+        """Whether it has been polled since it was last outdated. This needs no monitor."""
+        return name in self._last_polls
+
     def serves(self, name: str) -> bool:
         """Whether default clients get this attribute from its polling buffer just now."""
-        return name in self._last_polls and bool(self._device.get_attribute_poll_period(name))
+        return self.is_current(name) and bool(self._device.get_attribute_poll_period(name))
 
     def for_client(self, name: str, sample: Sample, asked_at: float) -> Sample:
         """A client that passed the outdated buffer must not find an older sample there next."""
@@ -144,6 +149,8 @@ def _await_landing(poll: _Poll) -> None:
     Both would then follow ours. Tango's only sign of their end is the polling status, which
     PyTango leaks, so we wait for their usual time and then until that thread is asleep.
     """
+    if poll.thread == threading.get_native_id():
+        return
     while (waited := time.monotonic() - poll.ended_at) < _LONGEST_LANDING_SECONDS:
         if waited > _USUAL_LANDING_SECONDS and not _is_running(poll.thread):
             return

@@ -46,6 +46,8 @@ class Status:
 
     @property
     def health(self) -> Health:
+        if not (self._errors or self._warning or self.doubt):
+            return READY
         texts = [text for bit, text in _ERRORS.items() if self._errors & bit]
         condition = Condition.FAULT if texts else Condition.ALARM
         if warning := self._warning:

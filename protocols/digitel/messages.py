@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass
+from functools import cached_property
 
 _CHECK_PUMP = "Check the vacuum, the pump and the controller's display."
 _CHECK_SAFE_CONN = "Check the high-voltage cable and its SAFE-CONN contact."
@@ -43,27 +44,27 @@ class Message:
     text: str
     """In upper case. It is empty if the controller gives no status."""
 
-    @property
+    @cached_property
     def code(self) -> int:
         """The display code, or 0. The SPCe's manual puts it first, and related models last."""
         found = re.match(r"(\d\d?)(?::|\s|$)", self.text) or re.search(r"\b(\d\d)$", self.text)
         return int(found[1]) if found else 0
 
-    @property
+    @cached_property
     def is_ordinary(self) -> bool:
         return bool(re.fullmatch(f"(?:00:? )?(?:{_ORDINARY})(?: 00)?", self.text))
 
-    @property
+    @cached_property
     def is_unknown(self) -> bool:
         return bool(self.text) and not self.is_ordinary and not self.advice
 
-    @property
+    @cached_property
     def will_restart(self) -> bool:
         """The supply is cooling down, and then starts again by itself."""
         has_given_up = "CYCLES" in self.text or self.text.startswith(f"{_TOO_MANY_COOL_DOWNS:02}")
         return bool(re.search("COOL.?DOWN", self.text)) and not has_given_up
 
-    @property
+    @cached_property
     def advice(self) -> str:
         """What to check. It is empty unless the status tells of trouble."""
         if self.will_restart:
@@ -73,7 +74,7 @@ class Message:
         listed = (advice for word, advice in _TROUBLE_WORDS.items() if re.search(word, self.text))
         return next(listed, _CHECK_DISPLAY if self.code else "")
 
-    @property
+    @cached_property
     def report(self) -> str:
         if not self.text:
             return "The controller gives no supply status."

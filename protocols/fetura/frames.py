@@ -60,14 +60,18 @@ def _message(body: bytes) -> bytes:
 
 
 def _match(data: bytes) -> tuple[Frame, int] | Scan:
+    if data.startswith(_REPLY_HEADS):
+        return _match_reply(data)
     if data[0] in (Signal.ACKNOWLEDGED.value, Signal.IN_SYNC.value):
         return Signal(data[0]), 1
     if data.startswith(_MOVE_ENDED):
         return Signal.MOVE_ENDED, len(_MOVE_ENDED[0])
     if any(start.startswith(data) for start in _MOVE_ENDED + _REPLY_HEADS):
         return Scan.INCOMPLETE
-    if not data.startswith(_REPLY_HEADS):
-        return Scan.NOISE
+    return Scan.NOISE
+
+
+def _match_reply(data: bytes) -> tuple[Frame, int] | Scan:
     length = data[0] + 2
     if len(data) < length:
         return Scan.INCOMPLETE

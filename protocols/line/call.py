@@ -21,6 +21,8 @@ class Call:
     """A context for one thread. Within it each register is read at most once.
 
     `has_client` means that a control system's client waits for it, so it must do nothing slow.
+    A call with `brief` seconds begins exchanges only within them, and gives way instead of
+    waiting for the line or recovering from a fault.
     """
 
     def __init__(
@@ -29,13 +31,17 @@ class Call:
         priority: Priority = Priority.READ,
         *,
         has_client: bool = False,
+        brief: float | None = None,
     ) -> None:
-        self.deadline = time.monotonic() + seconds
+        now = time.monotonic()
+        self.deadline = now + seconds
+        self.is_brief = brief is not None
+        self.begin_by = math.inf if brief is None else now + brief
         self.priority = priority
         self.is_action = priority is Priority.ACTION
         self.has_client = has_client
         self.has_had_line = False
-        self._is_interruptible = False
+        self._is_interruptible = self.is_brief
         self.registers: dict[Hashable, Any] = {}
         self._outer: Call | None = None
         self._wait: threading.Event | None = None
@@ -53,7 +59,7 @@ class Call:
 
     @property
     def gives_way(self) -> bool:
-        """Whether this call must stop waiting for the line, because an action waits for it."""
+        """Whether this call must stop, and leave its work for later. See `hurry`."""
         can_stop = self._is_interruptible or not self.has_had_line
         return self.priority is Priority.ACTION and not self.is_action and can_stop
 
@@ -67,7 +73,7 @@ class Call:
             self._is_interruptible = False
 
     def hurry(self) -> None:
-        """Tell the call that an action waits for it. It stops, or finishes at that priority."""
+        """Tell the call that it is in the way. It stops, or finishes at an action's priority."""
         self.priority = Priority.ACTION
         if self._wait is not None and not self.is_action:
             self._wait.set()

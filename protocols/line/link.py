@@ -25,6 +25,7 @@ from protocols.line.backoff import Backoff
 from protocols.line.call import Call, current_call
 from protocols.line.diagnostics import Counters, Trace, show, timestamp
 from protocols.line.port import BrokenPortError
+from protocols.line.replies import Replies
 from protocols.line.settings import LinkSettings
 from protocols.line.url import resolve
 from protocols.line.wire import Wire
@@ -67,8 +68,7 @@ class Link:
         self._failures = 0
         self._heard = b""
         self._quiet_at = 0.0
-        self._last_replies: dict[bytes, bytes] = {}
-        self._reply_lengths: dict[bytes, int] = {}
+        self._replies = Replies()
 
     @property
     def is_up(self) -> bool:
@@ -106,7 +106,7 @@ class Link:
         self._in_sync = False
         self._failures = self.settings.tries - 1  # An absent unit gets one try, not three.
         self._heard = b""
-        self._last_replies.clear()
+        self._replies = Replies()
         try:
             line = self.join_line()
             if self.conflict:
@@ -181,13 +181,16 @@ class Link:
         call = current_call()
         failure: LinkError | None = None
         failed_tries = 0
+
+        def attempt(wire: Wire) -> T:
+            self.counters.retries += failure is not None
+            return self._attempt(wire, talk)
+
         while True:
             try:
-                with self._turn(call, quiet=True) as wire:
-                    self.counters.retries += failure is not None
-                    return self._attempt(wire, talk)
+                return self._with_line(call, attempt, quiet=True)
             except LineBusyError as error:
-                # A poll that gives way to an action has not failed. It is tried again afterwards.
+                # A poll that gives way has not failed. It is tried again afterwards.
                 raise (error if call.gives_way else failure or error) from None
             except (NoReplyError, BadReplyError) as error:
                 failed_tries += 1
@@ -201,8 +204,7 @@ class Link:
 
     def hold(self, talk: Callable[[Wire], T]) -> T:
         """Run `talk` on the line as it is, with no clean-up or retry: to listen to it."""
-        with self._turn(current_call(), quiet=False) as wire:
-            return talk(wire)
+        return self._with_line(current_call(), talk, quiet=False)
 
     def _attempt(self, wire: Wire, talk: Callable[[Wire], T]) -> T:
         line, started = self.line, time.monotonic()
@@ -242,8 +244,7 @@ class Link:
                 "Check the baud rate, and that this is the right instrument."
             )
 
-    @contextmanager
-    def _turn(self, call: Call, *, quiet: bool) -> Iterator[Wire]:
+    def _with_line(self, call: Call, talk: Callable[[Wire], T], *, quiet: bool) -> T:
         line = self._acquire(call, quiet=quiet)
         wire = None
         try:
@@ -251,10 +252,8 @@ class Link:
             if line.port is None:
                 raise NotConnectedError(f"{line.key} is closed.")
             line.port.configure(self.settings.baud_rate, self.settings.stop_bits)
-            wire = Wire(
-                line.port, self.settings, call, self.trace, self._last_replies, self._reply_lengths
-            )
-            yield wire
+            wire = Wire(line.port, self.settings, call, self.trace, self._replies)
+            return talk(wire)
         except BrokenPortError as error:
             lost = NotConnectedError(f"Lost {line.key}: {error}. Check the adapter or network.")
             self._note(lost)
@@ -274,6 +273,11 @@ class Link:
             line = self.line
             if line is None:
                 raise NotConnectedError("The driver is closed.")
+            if call.is_brief:
+                if not call.gives_way and self._take_if_idle(line, call):
+                    return line
+                call.hurry()
+                break
             patience = call.remaining - self.settings.reserve_seconds
             if patience < 0 or (call.gives_way and call.has_had_line):
                 break
@@ -295,6 +299,14 @@ class Link:
             f"{self.settings.url} did not come free in time: it is overloaded, slow, or recovering "
             "from a fault. Check LineLoad and LastError."
         )
+
+    def _take_if_idle(self, line: lines.Line, call: Call) -> bool:
+        if not line.arbiter.acquire(call.priority, 0):
+            return False
+        if self._in_sync and line.quiet_at <= time.monotonic() < call.begin_by:
+            return True
+        line.arbiter.release()
+        return False
 
     def _count_answer(self, wire: Wire) -> None:
         self._heard = (wire.heard or self._heard) if self.is_connecting else b""
@@ -340,7 +352,7 @@ class Link:
             return
         quiet_at = wire.sent_at + LATE_REPLY_TIMEOUTS * self.settings.timeout
         self.require_resync(quiet_at - time.monotonic())
-        self._last_replies.clear()
+        self._replies.last.clear()
         if self.line is not None and not (self.settings.replies_name_sender and self.is_shared):
             self.line.quiet_at = max(self.line.quiet_at, self._quiet_at)
 

@@ -143,7 +143,7 @@ class _PosixPort(_PySerialPort):
         else:
             is_ready = bool(self._poll.poll(seconds * 1000))
         data = os.read(self._descriptor, _CHUNK) if is_ready else b""
-        if self._restore_settings():
+        if (is_ready or seconds) and self._restore_settings():
             raise OSError("another program changed its settings")
         if is_ready and not data:
             raise OSError("the device hung up, or another program reads from it")

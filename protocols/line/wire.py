@@ -8,33 +8,26 @@ from protocols.line.call import Call
 from protocols.line.diagnostics import Trace, show
 from protocols.line.parser import Parser
 from protocols.line.port import Port
+from protocols.line.replies import Replies
 from protocols.line.settings import LinkSettings
 
 F = TypeVar("F")
 
 _SHORTEST_DRAIN_SECONDS = 0.25
 _MOST_BYTES = 8192
-_REMEMBERED_REPLIES = 512
 
 
 class Wire:
     """What a driver talks to while it holds the line."""
 
     def __init__(
-        self,
-        port: Port,
-        settings: LinkSettings,
-        call: Call,
-        trace: Trace,
-        last_replies: dict[bytes, bytes],
-        reply_lengths: dict[bytes, int],
+        self, port: Port, settings: LinkSettings, call: Call, trace: Trace, replies: Replies
     ) -> None:
         self._port = port
         self._settings = settings
         self._call = call
         self._trace = trace
-        self._last_replies = last_replies
-        self._reply_lengths = reply_lengths
+        self._replies = replies
         self._request = b""
         self._received = bytearray()
         self._consumed = 0
@@ -56,7 +49,7 @@ class Wire:
         if self._call.remaining <= 0:
             raise LineBusyError("The call ran out of time before its command could be sent.")
         self._call.registers.clear()
-        self._last_replies.clear()
+        self._replies.last.clear()
         self.acted = True
         self._send(request)
 
@@ -94,7 +87,7 @@ class Wire:
 
     def last_reply(self) -> bytes | None:
         """The last reply to this same request that had no `surplus`."""
-        return self._last_replies.get(self._request)
+        return self._replies.last.get(self._request)
 
     def surplus(self, seconds: float | None = None) -> bytes:
         """Bytes beyond the reply, which mean that noise may have shifted it.
@@ -109,9 +102,7 @@ class Wire:
         silence = 3 * self._settings.byte_seconds if seconds is None else seconds
         extra = self.listen(self._last_byte_at + silence - time.monotonic())
         if not extra:
-            if len(self._last_replies) >= _REMEMBERED_REPLIES:
-                self._last_replies.clear()
-            self._last_replies[self._request] = reply
+            self._replies.note_clean(self._request, reply)
         return extra
 
     def expect_end(self, seconds: float | None = None) -> None:
@@ -184,8 +175,8 @@ class Wire:
         if self._traced < len(self._received):
             self._trace.record("RX", self._received[self._traced :])
             self._traced = len(self._received)
-            if not self.acted and len(self._reply_lengths) < _REMEMBERED_REPLIES:
-                self._reply_lengths[self._request] = self._consumed
+            if not self.acted:
+                self._replies.note_length(self._request, self._consumed)
 
     def _send(self, request: bytes) -> None:
         self.flush_trace()
@@ -227,13 +218,20 @@ class Wire:
         if len(self._received) > _MOST_BYTES or self._looked_at > due + gap:
             return False
         self._looked_at = due - wait
+        rest = self._replies.lengths.get(self._request, 0) - len(self._received)
+        if rest < 2 or self._call.has_client or not self._port.is_paced:
+            return self._receive(wait)
         # Waking for each byte would take most of a server's CPU. The rest cannot come sooner.
-        rest = self._reply_lengths.get(self._request, 0) - len(self._received)
-        if self._received and rest > 1 and self._port.is_paced and not self._call.has_client:
-            pause = max(0.0, min(rest * self._settings.byte_seconds, wait))
-            time.sleep(pause)
-            wait -= pause
-        return self._receive(wait)
+        pause = rest * self._settings.byte_seconds
+        if self._received:
+            _sleep_until(min(self._looked_at + pause, due))
+        elif self._call.is_brief:  # It found the line idle, so it need not see the first byte.
+            _sleep_until(min(self.sent_at + self._replies.delay + pause, due))
+            self._receive(0)
+            self._replies.note_arrival(was_in_time=len(self._received) >= rest)
+            if self._received:
+                return True
+        return self._receive(due - time.monotonic())
 
     def _receive(self, seconds: float) -> bool:
         data = self._port.read(seconds)
@@ -257,3 +255,7 @@ class Wire:
         data = bytes(self._received[self._consumed :])
         self._consumed = len(self._received)
         return data
+
+
+def _sleep_until(moment: float) -> None:
+    time.sleep(max(0.0, moment - time.monotonic()))

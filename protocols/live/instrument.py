@@ -3,9 +3,8 @@
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import Future, InvalidStateError
-from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager, nullcontext, suppress
 from typing import Any, Generic, Protocol, Self, TypeVar
 
 from protocols.command import Command, command_of
@@ -16,18 +15,19 @@ from protocols.errors import (
     InvalidValueError,
     LineBusyError,
     LinkError,
-    MoveError,
-    OutcomeUnknownError,
 )
-from protocols.health import Condition, Health
+from protocols.health import Health
 from protocols.line import Call, Priority
 from protocols.live.journal import Journal, Listener
+from protocols.live.outcome import Moves
+from protocols.live.poller import Poller
 from protocols.live.sampler import Sampler
 from protocols.live.samples import Sample
 from protocols.live.schedule import SPARE_PERIOD, Schedule
 from protocols.live.supervisor import CONNECTING, Supervisor
 from protocols.live.turns import Turns
 from protocols.live.work import Work
+from protocols.live.worker import Context, Worker
 from protocols.parameter import Kind, Parameter
 
 D = TypeVar("D", bound=Driver)
@@ -38,7 +38,6 @@ CALL_SECONDS = 2.4
 _BACKGROUND_SECONDS = 8.0
 _BACKGROUND_TIMEOUTS = 20
 _FIRST_CONNECTION_SECONDS = 0.7
-_JOIN_SECONDS = 0.3
 _TICK_SECONDS, _TICK_SLACK = 1.3, 0.5
 
 
@@ -74,13 +73,12 @@ class Live(Generic[D]):
         self._sampler = Sampler(driver, self._journal, self._schedule, self._turns, clock.monotonic)
         self._options = dict(driver.options)
         self._work: Work | None = None
-        self._move: Future[None] | None = None
-        """The outcome of the latest move."""
-        self._was_up = self._has_news = self._is_closed = False
+        self._moves = Moves()
+        self._was_up = self._has_news = False
         self._supervisor = Supervisor(driver, clock.monotonic)
+        self._poller = Poller(driver, self._sampler, self._supervisor, self._turns, clock.monotonic)
         self._tick_due = self._worked_at = clock.monotonic()
-        self._wake = threading.Event()
-        self._thread: threading.Thread | None = None
+        self._worker = Worker(self.step, driver.link.settings.name)
         driver.auto_connect = False
         driver.on_news = driver.link.on_down = self._note_news
 
@@ -91,35 +89,21 @@ class Live(Generic[D]):
     def __exit__(self, *_: object) -> None:
         self.close()
 
-    def start(self, within: Callable[[], AbstractContextManager[Any]] = nullcontext) -> None:
-        """Run `step` in a thread, inside the context that `within` makes."""
-
-        def run() -> None:
-            with within():
-                while not self._is_closed:
-                    self._wake.clear()
-                    if (pause := self.step()) > 0:
-                        self._wake.wait(pause)
-
+    def start(self, within: Context = nullcontext) -> None:
+        """Run `step` in the background, inside the context that `within` makes."""
         with suppress(LinkError):  # Now, so that a conflict shows before anything is read.
             self.driver.link.join_line()
-        self._thread = threading.Thread(target=run, name=self.driver.link.settings.name)
-        self._thread.daemon = True
-        self._thread.start()
+        self._worker.start(within)
 
     def close(self) -> None:
         """Let a running action end, then free the port."""
-        self._is_closed = True
-        self._wake.set()
+        self._worker.stop()
         if (holder := self._turns.holder) and holder.is_action:
             with suppress(LineBusyError), self._turns.take(Call(CALL_SECONDS), first=True):
                 pass
         self.driver.close()
-        if self._thread and self._thread is not threading.current_thread():
-            self._thread.join(_JOIN_SECONDS)  # It may be stuck in an attempt to connect.
-        if move := self._move:
-            with suppress(InvalidStateError):  # It has ended.
-                move.set_exception(OutcomeUnknownError("The driver was closed during the move."))
+        self._worker.join()
+        self._moves.close()
 
     @property
     def pending_reads(self) -> int:
@@ -134,7 +118,7 @@ class Live(Generic[D]):
             raise InvalidValueError(f"The period must be above 0 s, not {period}.")
         if not parameter.streamed and self._schedule.periods.get(parameter, 0) != period:
             self._schedule.watch(parameter, period, self._clock.monotonic())
-            self._wake.set()
+            self._worker.wake()
 
     def unwatch(self, parameter: Parameter[Any]) -> None:
         self._schedule.unwatch(parameter)
@@ -143,8 +127,25 @@ class Live(Generic[D]):
         """Have values read in the background. Returns whether that was done within `wait` s."""
         ends_at = time.monotonic() + wait
         requests = self._schedule.request(parameters, self._clock.monotonic())
-        self._wake.set()
+        self._worker.wake()
         return all(each.wait(ends_at - time.monotonic()) for each in requests)
+
+    def poll(self, parameters: Sequence[Parameter[Any]], period: float, wait: float) -> bool:
+        """As `refresh`, for a thread that asks every `period` and can do the work itself."""
+        ends_at = time.monotonic() + wait
+        is_idle = self.driver.link.is_up and not (self._has_news or self._schedule.requested)
+        if wait and is_idle and (call := self._poller.new_call(period, self._background_seconds)):
+            is_read = self._poller.read(call, parameters)
+            if is_read and self._poller.check(call, period):
+                self._tick_if_due()
+                if self._schedule.is_empty and not self._has_news:
+                    self._worker.relieve()
+            elif call.gives_way or self._supervisor.due(now := self._clock.monotonic()) <= now:
+                self._worker.wake()
+            self._tell()
+            if is_read:
+                return True
+        return self.refresh(parameters, ends_at - time.monotonic())
 
     def read(self, *parameters: Parameter[Any]) -> list[Sample]:
         """A fresh sample of each. One that fails holds its error; nothing is raised."""
@@ -160,9 +161,7 @@ class Live(Generic[D]):
                 except (LineBusyError, StillLoadingError) as error:
                     if not self._can_try_again(call, error):
                         found |= dict.fromkeys(batch, Sample(error=error, time=self._journal.now()))
-        self._journal.tell()
-        if self._find_health() != self.health:
-            self._note_news()
+        self._tell()
         return [found[each] for each in parameters]
 
     def write(self, parameter: Parameter[T], value: T) -> None:
@@ -202,7 +201,7 @@ class Live(Generic[D]):
 
         Raises if that fails. In either case, listeners have received the changed values by then.
         """
-        past_move = move if (move := self._move) and move.done() else None
+        past_move = move if (move := self._moves.latest) and move.done() else None
         past_work = self._work
         result = action()
         try:
@@ -210,7 +209,7 @@ class Live(Generic[D]):
                 work.told.wait()
             if work and work is not past_work and work.error:
                 raise work.error
-            if (move := self._move) and move is not past_move:
+            if (move := self._moves.latest) and move is not past_move:
                 move.result()
         finally:
             self.refresh(list(self._schedule.requested), _BACKGROUND_SECONDS)
@@ -220,8 +219,7 @@ class Live(Generic[D]):
     def step(self) -> float:
         """Do the most urgent piece of background work. Returns the seconds until the next."""
         now, link = self._clock.monotonic(), self.driver.link
-        if now >= self._tick_due - _TICK_SLACK:  # Early, if that saves waking up for it.
-            self._tick()
+        self._tick_if_due()
         read_due, parameters = self._schedule.due(now)
         jobs: list[tuple[float, Callable[[], None]]] = [
             (-math.inf if self._has_news else math.inf, self._pass_on_news),
@@ -263,7 +261,7 @@ class Live(Generic[D]):
                 if not self._can_try_again(call, error):
                     raise
             finally:
-                self._wake.set()
+                self._worker.wake()
 
     def _admit(self) -> float:
         """Return a client's deadline. Just after the start, wait for the first connection."""
@@ -310,41 +308,35 @@ class Live(Generic[D]):
         if health != self.health:
             self.health = health
             self._journal.note(lambda listener: listener.on_health(health))
-            self._note_move(health)
+            self._moves.follow(health, self.driver.shortfall)
         if (options := dict(self.driver.options)) != self._options:
             new = {key: value for key, value in options.items() if value != self._options[key]}
             self._options = options
             self._journal.note(lambda listener: listener.on_options(new))
         self._supervisor.follow_check_period()
 
-    def _note_move(self, health: Health) -> None:
-        move = self._move
-        if move is None or move.done():
-            if health.condition is Condition.MOVING:
-                self._move = Future()
-        elif health.condition is Condition.UNKNOWN:
-            lost = f"The link was lost during the move. {health.text}"
-            move.set_exception(OutcomeUnknownError(lost))
-        elif health.condition is Condition.FAULT:
-            move.set_exception(MoveError(health.text))
-        elif health.condition is not Condition.MOVING:
-            if shortfall := self.driver.shortfall:
-                move.set_exception(MoveError(shortfall))
-            else:
-                move.set_result(None)
-
     def _find_health(self) -> Health:
         if trouble := self._supervisor.trouble:
             return trouble
         return self._work.added_to(self.driver.health) if self._work else self.driver.health
 
+    def _tell(self) -> None:
+        """After turns that did not settle. The background thread does that, if there is news."""
+        self._journal.tell()
+        if self._find_health() != self.health or self.driver.options != self._options:
+            self._note_news()
+
     def _note_news(self) -> None:
         self._has_news = True
-        self._wake.set()
+        self._worker.wake()
 
     def _pass_on_news(self) -> None:
         with self._turn(Call(self._background_seconds, Priority.BACKGROUND), first=True):
             self._has_news = False
+
+    def _tick_if_due(self) -> None:
+        if self._clock.monotonic() >= self._tick_due - _TICK_SLACK:  # Early, to save a wake-up.
+            self._tick()
 
     def _tick(self) -> None:
         self._tick_due = self._clock.monotonic() + _TICK_SECONDS

@@ -18,6 +18,7 @@ from protocols.parameter import Kind, Parameter, relatives
 
 Parameters = set[Parameter[Any]]
 _MEASURED = (Kind.READING, Kind.POSITION)
+QUICK_SECONDS = 0.1
 
 
 @functools.cache
@@ -44,6 +45,8 @@ class Sampler:
         self._relatives = _relatives_in(type(driver))
         self._from_instrument = [p for p in self._relatives if p.kind is not Kind.DIAGNOSTIC]
         self._read_in_turn: dict[Parameter[Any], int] = {}
+        self.quick: Parameters = set()
+        """The values that the background thread has once read within `QUICK_SECONDS`."""
 
     def batches(self, parameters: Iterable[Parameter[Any]]) -> Iterator[list[Parameter[Any]]]:
         """The values in groups that one turn reads: those of one register, or of one block."""
@@ -58,15 +61,18 @@ class Sampler:
         last = self._journal.latest.get(parameter)
         if last and last.error is None and self._read_in_turn.get(parameter, 0) > asked_in:
             return last
-        return self._read(parameter)
+        return self.read(parameter)
 
     def read_as_planned(self, parameter: Parameter[Any]) -> list[threading.Event]:
         """Do a scheduled read. Returns the event on which others wait for it, if any."""
         began_at, line = self._now(), self._driver.link.line
-        self._read(parameter)
+        last = self._journal.latest.get(parameter)
+        sample, now = self.read(parameter), self._now()
+        if sample is not last and sample.error is None and now - began_at < QUICK_SECONDS:
+            self.quick.add(parameter)
         # The units of a bus share its spare time.
-        cost = (self._now() - began_at) * (len(line.units) if line else 1)
-        return self._schedule.note_read(parameter, self._now(), cost)
+        cost = (now - began_at) * (len(line.units) if line else 1)
+        return self._schedule.note_read(parameter, now, cost)
 
     def take_unasked(self) -> None:
         for parameter, value, at in self._driver.take_unasked():
@@ -114,7 +120,7 @@ class Sampler:
         if driver.link.is_up:
             self._schedule.request(later, self._now())
 
-    def _read(self, parameter: Parameter[Any]) -> Sample:
+    def read(self, parameter: Parameter[Any]) -> Sample:
         """Read a value. If the instrument is too busy, return the last sample with its own time."""
         last = self._journal.latest.get(parameter)
         held = last if last and last.has_value else None

@@ -19,7 +19,7 @@ class Quality(Enum):
     """There is no value: the instrument has no measurement, or the read failed."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Sample:
     value: Any = None
     quality: Quality = Quality.INVALID

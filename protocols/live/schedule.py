@@ -27,6 +27,11 @@ class Schedule:
         self._spare_from = -math.inf
         self._lock = threading.Lock()
 
+    @property
+    def is_empty(self) -> bool:
+        """Whether no read is planned, neither now nor later."""
+        return not (self._due or self.requested)
+
     def watch(self, parameter: Parameter[Any], period: float | None, now: float) -> None:
         with self._lock:
             self.periods[parameter] = period

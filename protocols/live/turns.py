@@ -1,8 +1,9 @@
 """The lock on one instrument. Its holder "has the turn", and actions get it before reads."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from protocols.driver import StillLoadingError
 from protocols.errors import LineBusyError
 from protocols.line import Call, Priority
 from protocols.line.arbiter import Arbiter
@@ -16,6 +17,20 @@ class Turns:
         self._reply_seconds = reply_seconds
         self._arbiter = Arbiter()
         self._waiting_actions: set[Call] = set()
+
+    def if_free(self, call: Call, work: Callable[[], object]) -> bool:
+        """Do `work` only if the turn is free. Returns whether it was done without giving way."""
+        if not self._arbiter.acquire(Priority.READ, 0):
+            return False
+        try:
+            self._begin(call)
+            with call:
+                work()
+        except (LineBusyError, StillLoadingError):
+            return False
+        finally:
+            self._end()
+        return True
 
     @contextmanager
     def take(self, call: Call, *, first: bool = False) -> Iterator[None]:
@@ -34,13 +49,19 @@ class Turns:
                 )
         finally:
             self._waiting_actions.discard(call)
-        self.holder = call
-        self.count += 1
         try:
-            if self._waiting_actions:
-                call.hurry()
+            self._begin(call)
             with call:
                 yield
         finally:
-            self.holder = None
-            self._arbiter.release()
+            self._end()
+
+    def _begin(self, call: Call) -> None:
+        self.holder = call
+        self.count += 1
+        if self._waiting_actions:
+            call.hurry()
+
+    def _end(self) -> None:
+        self.holder = None
+        self._arbiter.release()

@@ -162,19 +162,23 @@ class Host:
                     return
                 if self._alarm.fileno() in ready:
                     self._alarm.recv(4096)
-                self._read(ready)
-                now = self._now()
-                for outage, ends_at in list(self._outages.items()):
-                    if ends_at <= now:
-                        self._end(outage)
-                self._advance(now)
-                self._write(now)
-                wait = min(self._next_due() - self._now(), 3600)
+                wait = self._step(ready)
                 descriptors = [self._alarm.fileno(), *self._endpoint.descriptors()]
             try:
                 ready = select.select(descriptors, [], [], max(wait, 0))[0]
             except OSError:  # Another thread unplugged the endpoint.
                 ready = []
+
+    def _step(self, ready: list[int]) -> float:
+        """Take what the `ready` descriptors have, and catch up. Returns how long it can rest."""
+        self._read(ready)
+        now = self._now()
+        for outage, ends_at in list(self._outages.items()):
+            if ends_at <= now:
+                self._end(outage)
+        self._advance(now)
+        self._write(now)
+        return min(self._next_due() - self._now(), 3600)
 
     def _next_due(self) -> float:
         stalled = Outage.STALL in self._outages
