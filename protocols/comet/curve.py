@@ -20,6 +20,9 @@ class Curve(NamedTuple):
     def step_at(self, capacitance: int) -> float:
         return float(np.interp(capacitance, self.capacitances, self.steps))
 
+    def capacitance_at(self, step: float) -> float:
+        return float(np.interp(step, self.steps, self.capacitances))
+
 
 def decode_curve(points: bytes, steps: tuple[int, int], capacitances: tuple[int, int]) -> Curve:
     """The columns' order is not known, so the drive's ranges have to bear it out."""

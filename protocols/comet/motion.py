@@ -103,7 +103,10 @@ class Motion:
     def send(self, plan: Plan, goal: Goal) -> None:
         expected: set[Signal | None] = {Signal.STARTED, Signal.BEYOND_LIMIT}
         if plan.target is not None:
-            self._channel.expect(plan.target.register.selector, plan.target.data)
+            for register, value in filter(
+                None, (plan.target, self._travel.counterpart(*plan.target))
+            ):
+                self._channel.expect(register.selector, Target(register, value).data)
         elif not self._channel.firmware.has("2.1"):
             expected |= {None, Signal.INITIALIZED}
         goal.sent_at = time.monotonic()

@@ -88,10 +88,23 @@ class Travel:
         """The length of a move. Without the curve at hand, the longest that it can be."""
         if register != CAPACITANCE:
             return abs(target / _per_step(register) - start)
-        if points := self._channel.last(Selector.CURVE):
-            with suppress(NotSupportedError):
-                return abs(self.curve(points.data).step_at(target) - start)
+        if curve := self._curve_at_hand():
+            return abs(curve.step_at(target) - start)
         return max(abs(end - start) for end in self.step_range())
+
+    def counterpart(self, register: Number, target: int) -> tuple[Number, int] | None:
+        """What the other position should read at this target, if the curve is at hand."""
+        if not (curve := self._curve_at_hand()):
+            return None
+        if register == CAPACITANCE:
+            return STEP, round(curve.step_at(target))
+        return CAPACITANCE, round(curve.capacitance_at(target / _per_step(register)))
+
+    def _curve_at_hand(self) -> Curve | None:
+        with suppress(NotSupportedError):
+            if points := self._channel.last(Selector.CURVE):
+                return self.curve(points.data)
+        return None
 
     def _allowed_steps(self, per_step: int) -> Span:
         first, last = (end * per_step for end in self.step_range())

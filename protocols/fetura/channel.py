@@ -16,6 +16,7 @@ T = TypeVar("T")
 _SYNC_ATTEMPTS = 5
 _SHORTEST_SYNC_SECONDS = 0.05
 _RESET_SECONDS = 0.5
+_USUAL_DELAY = 0.006
 
 
 class Channel:
@@ -27,6 +28,11 @@ class Channel:
         self._motor = motor
         self._link = motor.link
         self._unanswered = Unanswered[int]()
+
+    @property
+    def status_seconds(self) -> float:
+        """About how long a status read takes."""
+        return self._motor.bytes_per_read * self._link.settings.byte_seconds + _USUAL_DELAY
 
     def start_afresh(self) -> None:
         """Call on connecting, because another lens may be there now."""

@@ -12,6 +12,7 @@ from protocols.fetura.codecs import mode_of, position_of
 from protocols.fetura.joystick import Joystick
 from protocols.fetura.registers import REACHED, TARGET
 from protocols.fetura.status import Status
+from protocols.fetura.timing import Seen, Timing
 from protocols.motor import Move
 
 _START_SECONDS = 0.5
@@ -32,6 +33,8 @@ class Goal:
     has_begun: bool = False
     """We have seen the lens at work on it."""
     joystick_switched_off: bool = False
+    busy_after: float = 0.0
+    """When the lens was last asked and found busy, in seconds since the move's start."""
 
 
 class _Positions(NamedTuple):
@@ -48,6 +51,9 @@ class Motion:
         self._joystick = joystick
         self._at_rest = _Positions(None, None)
         self._stopped_at: int | None = None
+        self._timings = {mode: Timing() for mode in ZoomMode}
+        self._zoom: tuple[Timing, int] | None = None
+        """What we know of moves like the latest, and its distance."""
         self.target: int | None = None
         """Where the lens is heading or was last sent."""
         self.first_mode: ZoomMode | None = None
@@ -55,7 +61,8 @@ class Motion:
 
     def start_zoom(self, position: int, mode: ZoomMode) -> None:
         self._at_rest = self._at_rest._replace(target=None)  # Whatever it reads next is news.
-        self.target = position
+        self.target, start = position, self._at_rest.reached
+        self._zoom = (self._timings[mode], abs(position - start)) if start else None
         self._channel.write(TARGET.address, position + mode.value, while_busy=True)
 
     def start_reset(self) -> None:
@@ -99,7 +106,7 @@ class Motion:
             if not status.is_ready:
                 return False
         else:
-            status.read_busy()
+            self._read_busy(move)
             goal.has_begun |= status.is_busy
             if status.is_busy:
                 return False
@@ -144,6 +151,23 @@ class Motion:
     def read_reached(self, expected: int | None = None) -> int | None:
         codes = tuple(expected + mode.value for mode in ZoomMode) if expected else ()
         return position_of(replace(REACHED, expected=codes).fetch(self._channel))
+
+    def _read_busy(self, move: Move[Goal]) -> None:
+        """Time the read by earlier moves, and learn from this one."""
+        goal = move.goal
+        if goal.cause is not Cause.ZOOM or move.unwatched or self._zoom is None:
+            self._status.read_busy()
+            return
+        timing, distance = self._zoom
+        wait = (timing.best_moment(distance) or 0.0) - (time.monotonic() - move.started_at)
+        if 0 < wait < self._channel.status_seconds:
+            time.sleep(wait)
+        asked_after = time.monotonic() - move.started_at
+        self._status.read_busy()
+        if self._status.is_busy:
+            goal.busy_after = asked_after
+        elif goal.has_begun:
+            timing.moves.append(Seen(distance, goal.busy_after, asked_after))
 
     def _read_target(self) -> int | None:
         raw = TARGET.fetch(self._channel)
