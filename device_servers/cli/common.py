@@ -1,21 +1,19 @@
 """What the subcommands share."""
 
 import functools
-import signal
 import sys
-import threading
 from collections.abc import Callable, Iterable
 from importlib.util import find_spec
 from typing import Annotated, ParamSpec
 
 import typer
 
+from device_servers.ending import FAILED
 from device_servers.facility.errors import FacilityError, known_name
 from device_servers.registry import INSTRUMENTS, Entry
 from protocols.errors import InstrumentError
 
 P = ParamSpec("P")
-FAILED = 2
 
 ClassName = Annotated[str, typer.Argument(metavar="CLASS", help=", ".join(INSTRUMENTS))]
 
@@ -44,18 +42,6 @@ def assignments(texts: Iterable[str] | None, names: Iterable[str], what: str) ->
             raise FacilityError(f"{text!a} is not of the form NAME=VALUE.")
         found[known_name(name, names, what)] = value
     return found
-
-
-def stop_request() -> threading.Event:
-    """Set by Ctrl-C and the like, which then cannot interrupt the clean-up."""
-    stop = threading.Event()
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            # From a thread: the handler may have interrupted a holder of the event's lock.
-            signal.signal(
-                getattr(signal, name), lambda *_: threading.Thread(target=stop.set).start()
-            )
-    return stop
 
 
 def require_extra(who_needs: str, extra: str, *modules: str) -> None:

@@ -12,9 +12,9 @@ from rich.live import Live
 from rich.table import Table
 from rich.text import Text
 
-from device_servers.cli.common import FAILED, stop_request
 from device_servers.cli.ioc import demo_ioc
 from device_servers.cli.panel import require_gui
+from device_servers.ending import FAILED, stop_request
 from device_servers.facility.demo import Demo, Row, running_demo
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.process import Process

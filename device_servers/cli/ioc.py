@@ -1,6 +1,5 @@
 """`serial-tango ioc`, and `serial-tango demo --epics`."""
 
-import logging
 import os
 import tempfile
 from contextlib import ExitStack
@@ -9,8 +8,8 @@ from typing import Annotated
 
 import typer
 
-from device_servers.cli.common import require_extra, stop_request
-from device_servers.epics.ioc import running_ioc
+from device_servers.cli.common import require_extra
+from device_servers.epics.program import become_ioc, serve
 from device_servers.facility.ioc import LOOPBACK_ONLY, plan_ioc
 from device_servers.facility.lab import Device, Lab
 from device_servers.facility.lab_file import read_lab
@@ -47,7 +46,7 @@ def ioc(
 ) -> None:
     """Serve a lab's devices as an EPICS IOC, in place of a Tango server."""
     _require_epics()
-    _serve(read_lab(file), server, state or file.with_suffix(".state"), "The IOC is running.")
+    become_ioc(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"))
 
 
 def demo_ioc() -> None:
@@ -60,19 +59,7 @@ def demo_ioc() -> None:
             host = stack.enter_context(Host(entry.new_simulator(), tcp_port=port))
             lab.devices.append(Device(entry.demo_device, entry.name, "", "", {"Port": [host.url]}))
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="serial-tango-"))
-        _serve(lab, None, Path(folder), _WELCOME)
-
-
-def _serve(lab: Lab, server: str | None, state_folder: Path, welcome: str) -> None:
-    plans = plan_ioc(lab, server)
-    logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
-    stop = stop_request()
-    with running_ioc(plans, state_folder):
-        for plan in plans:
-            typer.echo(f"{plan.name} has the prefix {plan.prefix}")
-        typer.echo(welcome)
-        while not stop.wait(0.2):  # A signal that reaches one of EPICS's threads wakes nobody.
-            pass
+        serve(plan_ioc(lab), Path(folder), _WELCOME)
 
 
 def _require_epics() -> None:

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from device_servers.cli.common import stop_request
 from device_servers.cli.targets import Properties, TargetName, Yes, ask, opened, tell
+from device_servers.ending import stop_request
 from device_servers.facility.errors import FacilityError, known_name
 from device_servers.facility.target.burst import BurstLog
 from device_servers.facility.target.rows import Row, Rows, periodic_rows

@@ -11,8 +11,9 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from device_servers.cli.common import FAILED, ClassName, assignments, entry_named
+from device_servers.cli.common import ClassName, assignments, entry_named
 from device_servers.cli.targets import Yes, ask
+from device_servers.ending import FAILED
 from device_servers.facility.errors import FacilityError
 from device_servers.facility.probe import Probe, Report, Unit, describe_unit
 from device_servers.facility.recording import write_recording

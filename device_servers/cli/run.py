@@ -9,9 +9,9 @@ from typing import Annotated
 import tango
 import typer
 
-from device_servers.cli.common import stop_request
 from device_servers.cli.panel import require_gui
 from device_servers.cli.targets import tell_of_unstored, wanted_by
+from device_servers.ending import stop_request
 from device_servers.facility.bench import Bench, Wanted, running_bench
 from device_servers.facility.errors import FacilityError, known_name
 from device_servers.facility.process import Process

@@ -8,7 +8,8 @@ from typing import Annotated, Any
 
 import typer
 
-from device_servers.cli.common import assignments, entry_named, stop_request
+from device_servers.cli.common import assignments, entry_named
+from device_servers.ending import stop_request
 from device_servers.facility.errors import FacilityError, known_name
 from device_servers.facility.recording import Recording, read_recording
 from device_servers.registry import INSTRUMENTS, Entry

@@ -10,8 +10,8 @@ import typer
 from rich.console import Console
 from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-from device_servers.cli.common import stop_request
 from device_servers.cli.targets import Properties, TargetName, Yes, ask, opened, tell
+from device_servers.ending import stop_request
 from device_servers.facility.errors import FacilityError, known_name
 from device_servers.facility.target.following import follow
 from device_servers.facility.target.interface import Attribute, Reading, Target, iso_time

@@ -20,9 +20,9 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path) -> Iterator[Non
     from device_servers.epics.device import Device
     from device_servers.epics.records import dispatch, load_records
 
-    names, devices = Names(), []
+    names, devices, period = Names(), [], spare_period(plans)
     for plan in plans:
-        devices.append(Device(plan, names, state_folder, spare_period(plans)))
+        devices.append(Device(plan, names, state_folder, period))
         load_records()
     for device in devices:  # Now, and not when there is something to lose.
         device.state_file.store({})

@@ -1,5 +1,6 @@
 """What an IOC is to serve, as plain data, and the rules for its names."""
 
+import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
@@ -34,7 +35,13 @@ class DevicePlan:
     driver_class: type[Driver]
     options: Mapping[str, list[str]]
     """The driver's options that the user has set, as text."""
-    values: Mapping[Parameter[Any], Value]
+    values_by_name: Mapping[str, Value]
+    """By the names of the driver's parameters, because those cannot be pickled."""
+
+    @functools.cached_property
+    def values(self) -> dict[Parameter[Any], Value]:
+        declared = self.driver_class.declared(Parameter)
+        return {declared[name]: value for name, value in self.values_by_name.items()}
 
 
 def default_prefix(device: str) -> str:

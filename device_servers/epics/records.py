@@ -7,9 +7,10 @@ classes take the record's lock and call EPICS Base, as device support in C does.
 
 import ctypes
 import functools
-import threading
+import sys
 import time
 from collections.abc import Callable, Iterator
+from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -25,6 +26,8 @@ _VALUE_AND_LOG, _PROPERTY = 0b11, 0b1000
 """Masks of monitor events."""
 _PROCESS_SLOT = 4
 """Of `process`, in a record type's table of functions."""
+_puts = ThreadPoolExecutor(sys.maxsize, "put")
+"""A put lasts as long as its move, so none may wait for a thread. Each record has one at most."""
 
 
 def _base(name: str, *arguments: Any) -> Any:
@@ -172,10 +175,10 @@ class Output(Record):
 
     def _on_put(self, value: Any) -> None:
         work = self._begin(self._shape.from_epics(value) if self._has_value else None)
+        _puts.submit(lambda: self._end_put(work())).add_done_callback(Future.result)
         record = self._wrapper._record
         record.DISP = self._exclusive
         self._announce(record)
-        threading.Thread(target=lambda: self._end_put(work()), name=self.name, daemon=True).start()
 
     def _end_put(self, outcome: Alarm) -> None:
         with self._locked() as record:

@@ -24,6 +24,7 @@ _SPARE_TIME = -1.0
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.005, 86_400.0
 _BLOCK_GAP = 0.05
 """EPICS keeps no copy of an array for its monitors, so they need time to send each block."""
+_PERIOD = shape_of(number(0.001), "s")
 _ONLY_READS = Command("Range", "", acts=False)
 
 
@@ -58,7 +59,7 @@ class ValueRecords:
             period_name = f"{name}_Period"
             self._period = table.output(
                 period_name,
-                shape_of(number(0.001), "s"),
+                _PERIOD,
                 "Polling period; 0 off, -1 in spare time",
                 lambda seconds: functools.partial(put, period_name, lambda: self._poll(seconds)),
             )

@@ -50,7 +50,7 @@ def _plan(device: Device) -> DevicePlan:
         _prefix(device),
         driver_class,
         {device.catalog.properties[name].name: text for name, text in device.properties.items()},
-        {each: _value(device, each) for each in driver_class.declared(Parameter).values()},
+        {name: _value(device, each) for name, each in driver_class.declared(Parameter).items()},
     )
 
 

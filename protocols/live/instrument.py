@@ -104,6 +104,9 @@ class Live(Generic[D]):
         self.driver.close()
         self._worker.join()
         self._moves.close()
+        if work := self._work:
+            work.abandon()
+        self._schedule.abandon()
 
     @property
     def pending_reads(self) -> int:
@@ -128,7 +131,8 @@ class Live(Generic[D]):
         ends_at = time.monotonic() + wait
         requests = self._schedule.request(parameters, self._clock.monotonic())
         self._worker.wake()
-        return all(each.wait(ends_at - time.monotonic()) for each in requests)
+        has_ended = all(each.wait(ends_at - time.monotonic()) for each in requests)
+        return has_ended and not self._schedule.is_abandoned
 
     def poll(self, parameters: Sequence[Parameter[Any]], period: float, wait: float) -> bool:
         """As `refresh`, for a thread that asks every `period` and can do the work itself."""

@@ -21,6 +21,7 @@ class Schedule:
         """The period of each watched value. None means that it is read when the line is idle."""
         self.requested: dict[Parameter[Any], threading.Event] = {}
         """The values to read once. Each event is set when listeners have that sample."""
+        self.is_abandoned = False
         self._requested_at: dict[Parameter[Any], float] = {}
         self._due: dict[Parameter[Any], float] = {}
         self._spare_period = spare_period
@@ -50,7 +51,14 @@ class Schedule:
                 if parameter not in self.requested:
                     self.requested[parameter] = threading.Event()
                     self._requested_at[parameter] = now
-            return [self.requested[parameter] for parameter in wanted]
+            return [] if self.is_abandoned else [self.requested[each] for each in wanted]
+
+    def abandon(self) -> None:
+        """Nothing will be read any more, so free whoever waits for a read."""
+        with self._lock:
+            self.is_abandoned = True
+            for request in self.requested.values():
+                request.set()
 
     def due(self, now: float) -> tuple[float, list[Parameter[Any]]]:
         """When the next read is due, and all that is due by `now`, the most urgent first."""

@@ -3,6 +3,7 @@
 import threading
 
 from protocols.command import Command, Steps
+from protocols.errors import OutcomeUnknownError
 from protocols.health import Condition, Health
 
 
@@ -27,6 +28,12 @@ class Work:
             self._text, self.has_ended = end.value or f"{self.name} is done.", True
         except Exception as error:
             self._text, self.error, self.has_ended = f"{self.name} failed. {error}", error, True
+
+    def abandon(self) -> None:
+        """Free whoever waits for its end."""
+        if not self.has_ended:
+            self.error = OutcomeUnknownError(f"The driver was closed during {self.name}.")
+        self.told.set()
 
     def added_to(self, health: Health) -> Health:
         if health.condition is Condition.ALARM and not self.has_ended:  # Clients wait on RUNNING.
