@@ -136,14 +136,14 @@ class Live(Generic[D]):
 
     def poll(self, parameters: Sequence[Parameter[Any]], period: float, wait: float) -> bool:
         """As `refresh`, for a thread that asks every `period` and can do the work itself."""
-        ends_at = time.monotonic() + wait
+        ends_at, wakes = time.monotonic() + wait, self._worker.wakes
         is_idle = self.driver.link.is_up and not (self._has_news or self._schedule.requested)
         if wait and is_idle and (call := self._poller.new_call(period, self._background_seconds)):
             is_read = self._poller.read(call, parameters)
             if is_read and self._poller.check(call, period):
                 self._tick_if_due()
                 if self._schedule.is_empty and not self._has_news:
-                    self._worker.relieve()
+                    self._worker.relieve(wakes)
             elif call.gives_way or self._supervisor.due(now := self._clock.monotonic()) <= now:
                 self._worker.wake()
             self._tell()

@@ -21,6 +21,7 @@ class Worker:
 
     def __init__(self, step: Callable[[], float], name: str) -> None:
         self.relieved_until = 0.0
+        self.wakes = 0
         self._step = step
         self._name = name
         self._within: Context = nullcontext
@@ -36,6 +37,7 @@ class Worker:
     def wake(self) -> None:
         with self._lock:
             self.relieved_until = 0.0
+            self.wakes += 1
             self._woken.set()
             if self._is_open and self._thread is None:
                 thread = threading.Thread(target=self._run, name=self._name, daemon=True)
@@ -43,9 +45,11 @@ class Worker:
                 self._thread = thread
                 _resting.discard(self)
 
-    def relieve(self) -> None:
-        """Another thread has done all that is due, and will come back for the rest."""
-        self.relieved_until = time.monotonic() + _STANDBY_SECONDS
+    def relieve(self, wakes: int) -> None:
+        """Another thread has done all that was due at that count, and will come back for more."""
+        with self._lock:
+            if self.wakes == wakes:
+                self.relieved_until = time.monotonic() + _STANDBY_SECONDS
 
     def stop(self) -> None:
         with self._lock:

@@ -55,6 +55,14 @@ def test_sigterm_during_a_move_and_a_burst_ends_it_cleanly(ioc):
     assert len(capacitor.simulator.actions) == 1
 
 
+def test_the_ioc_holds_no_tango_and_ps_shows_its_file(ioc):
+    ioc.rig("FeturaZoom")
+    process = Path(f"/proc/{ioc.process.pid}")
+    libraries = (process / "maps").read_text()
+    assert ("softioc" in libraries, "libtango" in libraries) == (True, False)
+    assert str(ioc.file) in (process / "cmdline").read_text()
+
+
 def test_a_latched_reset_and_a_new_baud_rate_and_address_survive_a_restart(ioc):
     capacitor = ioc.add("CometCapacitor")
     meter = ioc.add("ThermoMeterCT", profile_of("ThermoMeterCT").simulator(3), Address=3)

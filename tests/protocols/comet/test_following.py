@@ -6,7 +6,7 @@ from protocols.comet import pace
 from protocols.comet.pace import Pace
 from protocols.errors import InvalidValueError, LinkError, MoveError
 from protocols.health import Condition
-from protocols.line import Call
+from protocols.line import Call, Wire
 from protocols.simulation import Fault, Outage
 from tests.protocols.comet.rig import restart, running
 from tests.protocols.comet.spoiling import spoil
@@ -102,6 +102,22 @@ def test_a_scan_costs_only_the_exchanges_that_safety_needs(name, command):
                         assert (drive.step_position, drive.capacitance) > (0, 0)
         needed = f"command {command:02X}", "read 01", "read 02", "read 22"
         assert simulator.requests == dict.fromkeys(needed, 5)
+
+
+@pytest.mark.parametrize(("error", "waits"), [(0, 0), (1600, 1)])
+def test_only_an_unforeseen_position_is_checked_for_a_surplus_byte(monkeypatch, error, waits):
+    def noting_waits(wire, seconds=None):
+        asked.append(seconds)
+        return surplus(wire, seconds)
+
+    asked, surplus = [], Wire.surplus
+    with running() as (drive, simulator, _):
+        steps, capacitances = drive.curve_steps, drive.curve_capacitances
+        drive.move_to_step(int(steps[3]))
+        simulator._resting_at += error
+        monkeypatch.setattr(Wire, "surplus", noting_waits)
+        assert (drive.capacitance == capacitances[3]) == (not error)
+        assert asked.count(None) == waits
 
 
 def test_a_check_does_not_repeat_a_poll():

@@ -273,3 +273,12 @@ def test_closing_ends_the_wait_for_a_move(top):
         wait_until(lambda: top.rig.moving and top.live.health.condition.name == "MOVING")
         top.live.close()
         assert waiting.exception().reason == "OUTCOME_UNKNOWN"
+
+
+def test_closing_ends_the_wait_for_long_work_and_for_reads(top):
+    with ThreadPoolExecutor() as pool:
+        work = pool.submit(top.live.complete, lambda: top.live.call(Rig.store, 4))
+        read = pool.submit(top.live.refresh, [Rig.level], 60)
+        wait_until(lambda: top.live.pending_reads and top.live.health.condition.name == "RUNNING")
+        top.live.close()
+        assert (work.exception(5).reason, read.result(5)) == ("OUTCOME_UNKNOWN", False)
