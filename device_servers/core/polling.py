@@ -1,8 +1,8 @@
 """Default polling, and when in each period a device is polled."""
 
 import time
-from collections.abc import Sequence
-from contextlib import suppress
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import tango
@@ -47,7 +47,8 @@ def spread_out() -> None:
     for share, group in sorted((n * _GOLDEN % 1, n) for n in range(1, len(groups))):
         time.sleep(max(0, began_at + share * span - time.monotonic()))
         for device in groups[group]:
-            _count_periods_from_now(admin, device)
+            with suppress(tango.DevFailed):  # Then it keeps its moment.
+                _count_periods_from_now(admin, device)
 
 
 def _class_name(device: Any) -> str:
@@ -64,6 +65,24 @@ def _count_periods_from_now(admin: Any, device: Any) -> None:
         (ms, name) for name in polled if (ms := device.get_attribute_poll_period(name))
     )
     put_off = [(min(3 * periods[-1][0], _LONGEST_MS), name) for _, name in periods]
-    for period, name in put_off + periods:
-        with suppress(tango.DevFailed):  # The others must still get their periods back.
-            admin.upd_obj_polling_period([[period], [device.get_name(), "attribute", name]], False)
+    with _awaiting_changes(admin, device.get_name()):
+        for period, name in put_off + periods:
+            with suppress(tango.DevFailed):  # The others must still get their periods back.
+                what = [device.get_name(), "attribute", name]
+                admin.upd_obj_polling_period([[period], what], False)
+
+
+@contextmanager
+def _awaiting_changes(admin: Any, device_name: str) -> Iterator[None]:
+    """At the end of the block, wait until the device's polling thread has taken its new periods.
+
+    Tango does not wait for that, and two threads that do it at once mix up their attributes,
+    which cppTango passes in static variables. It does wait for the removal of a polled object,
+    so we remove one that has no period and never runs.
+    """
+    marker = [device_name, "command", "Describe"]
+    admin.add_obj_polling([[0], marker], False, 0)
+    try:
+        yield
+    finally:
+        admin.rem_obj_polling(marker, False)

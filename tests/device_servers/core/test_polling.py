@@ -1,6 +1,11 @@
 """What a server with many devices does to their polling, and what it must leave alone."""
 
+import sys
+
+import pytest
+
 from device_servers.core.polling import POLLED
+from tests.device_servers.core import rephasing_server
 from tests.support import wait_for_state, wait_until
 from tests.support.subject import Subject
 
@@ -31,5 +36,15 @@ def test_spreading_the_polls_of_a_large_server_keeps_every_period(lab):
         wait_for_state(device, "ON")
     for subject in subjects:
         assert periods(lab, subject) == (wanted, wanted)
+        assert len(subject.device.polling_status()) == len(wanted)
     for subject, reads in [(each, each.reads) for each in subjects]:
         wait_until(lambda: subject.reads >= reads + 2)  # noqa: B023
+
+
+@pytest.mark.slow
+def test_no_attribute_is_left_at_two_periods(sandbox):
+    polled = [str(each) for pair in rephasing_server.PERIODS.items() for each in pair]
+    for number in range(60):
+        sandbox.register("Bare/rephasing", f"bare/rephasing/{number}", "Bare", {POLLED: polled})
+    server = sandbox.launch("Bare", [sys.executable, rephasing_server.__file__, "rephasing"])
+    assert (server.wait(120), server.output().strip()) == (0, "120 polled, too often: []")
