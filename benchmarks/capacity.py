@@ -10,8 +10,12 @@ from pathlib import Path
 import numpy as np
 import tango
 
-from benchmarks.fleet import Fleet, Member, intervals
+from benchmarks.farm import Farm
+from benchmarks.fleet import Fleet, Member, classes_by_turns, default_polling, intervals
+from benchmarks.reads import floor_properties, start_floor
 from benchmarks.rigs import Row, cpu_share, resources_of
+from device_servers.core.polling import POLLED
+from device_servers.core.pool import reserve_threads
 from device_servers.facility.sandbox import Sandbox
 from tests.profiles import profile_of
 
@@ -28,6 +32,7 @@ def hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
     if not (_RELEASED / "device_servers").is_dir():
         raise RuntimeError(f"{_RELEASED} is missing. Run `make .released/exported`.")
     few, released = _cpu_per_device(sandbox, 10), _cpu_per_device(sandbox, 100, _RELEASED)
+    floor = _floor_cpu_per_device(sandbox, 100)
     with Fleet(sandbox, 100) as fleet:
         time.sleep(_SETTLING_SECONDS)
         since = time.time()
@@ -38,7 +43,10 @@ def hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
     yield Row("Their memory", "under 140 MB", f"{megabytes:.0f} MB", megabytes < 140)
     measured = f"{many / few:.2f} x ({many:.2%} of a core)"
     yield Row("Their CPU per device", "no more than with 10", measured, many <= few)
-    measured = f"{many / released:.2f} x (it takes {released:.2%} of a core)"
+    measured = (
+        f"{many / released:.2f} x (it takes {released:.2%} of a core, "
+        f"and the floor {floor / released:.2f} x that)"
+    )
     yield Row("The same beside the first release", "a third", measured, many <= released / 3)
 
 
@@ -57,6 +65,21 @@ def _cpu_per_device(sandbox: Sandbox, count: int, *tree: Path) -> float:
     with Fleet(sandbox, count, *tree) as fleet:
         time.sleep(_SETTLING_SECONDS)
         return cpu_share(fleet.pid, _CPU_SECONDS) / count
+
+
+def _floor_cpu_per_device(sandbox: Sandbox, count: int) -> float:
+    """Each device polls one value, at the default period of its instrument's main reading."""
+    class_names, server = classes_by_turns(count), "Floor/fleet"
+    with Farm(class_names) as farm:
+        for number, (name, url) in enumerate(zip(class_names, farm.urls, strict=True)):
+            period = default_polling(name)[profile_of(name).reading]
+            properties = floor_properties(name, url) | {POLLED: ["ReplyLength", str(period)]}
+            sandbox.register(server, f"floor/fleet/{number}", "Floor", properties)
+        reserve_threads(server)
+        process = start_floor(sandbox, server)
+        farm.callback(sandbox.stop, process)
+        time.sleep(_SETTLING_SECONDS)
+        return cpu_share(process.pid, _CPU_SECONDS) / count
 
 
 def _at_default_polling(fleet: Fleet) -> Iterator[Row]:

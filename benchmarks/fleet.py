@@ -45,7 +45,7 @@ class Fleet(ExitStack):
     def __init__(self, sandbox: Sandbox, count: int, tree: Path = _THIS_TREE) -> None:
         super().__init__()
         self._sandbox, self._tree = sandbox, tree
-        self._class_names = list(itertools.islice(itertools.cycle(INSTRUMENTS), count))
+        self._class_names = classes_by_turns(count)
         self.healthy: list[Member] = []
 
     def __enter__(self) -> "Fleet":
@@ -80,7 +80,7 @@ class Fleet(ExitStack):
         errors = [
             intervals(member.device, name, since) / (milliseconds / 1000) - 1
             for member in self.healthy
-            for name, milliseconds in _default_polling(member.class_name).items()
+            for name, milliseconds in default_polling(member.class_name).items()
         ]
         worst_mean = max(abs(each.mean()) if len(each) else np.inf for each in errors)
         return Periods(worst_mean, float(np.percentile(np.abs(np.concatenate(errors)), 99)))
@@ -90,7 +90,7 @@ class Fleet(ExitStack):
         self._farm = self.enter_context(Farm(self._class_names))
         names = [f"{instance}/{each}/{n}" for n, each in enumerate(self._class_names)]
         for name, class_name, url in zip(names, self._class_names, self._farm.urls, strict=True):
-            polling = _default_polling(class_name)
+            polling = default_polling(class_name)
             properties = profile_of(class_name).properties | {
                 "Port": url,
                 POLLED: _flat(polling.items()),  # As after the server's first start.
@@ -114,6 +114,10 @@ class Fleet(ExitStack):
                 time.sleep(0.05)
 
 
+def classes_by_turns(count: int) -> list[str]:
+    return list(itertools.islice(itertools.cycle(INSTRUMENTS), count))
+
+
 def intervals(device: tango.DeviceProxy, name: str, since: float) -> Any:
     """Between the times at which the values in the polling buffer were read from the instrument."""
     history = device.attribute_history(name, 10)
@@ -127,7 +131,7 @@ def _has_settled(device: tango.DeviceProxy) -> bool:
     return False
 
 
-def _default_polling(class_name: str) -> dict[str, int]:
+def default_polling(class_name: str) -> dict[str, int]:
     attributes = INSTRUMENTS[class_name].device_class.catalog().attributes
     return {name: each.poll_ms for name, each in attributes.items() if each.poll_ms}
 

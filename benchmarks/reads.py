@@ -48,7 +48,7 @@ def _fresh_read(lab: Lab, class_name: str, baud_rate: int) -> Iterator[Row]:
     ours.stop_polling()
     ours.device.set_source(tango.DevSource.DEV)
     server, name = _register_floor(lab, class_name, baud_rate)
-    lab.callback(lab.sandbox.stop, _start_floor(lab.sandbox, server))
+    lab.callback(lab.sandbox.stop, start_floor(lab.sandbox, server))
     floor, steps = tango.DeviceProxy(name), FLOOR_STEPS[class_name]
     if floor.ReplyLength != sum(length for _, length in steps):
         raise RuntimeError(f"The floor's exchange with {class_name} failed.")
@@ -158,7 +158,7 @@ def server_start(sandbox: Sandbox) -> Iterator[Row]:
         rounds = []
         for _ in range(9):
             floor = start_time(
-                lambda: _start_floor(sandbox, floor_server), floor_device, "ReplyLength"
+                lambda: start_floor(sandbox, floor_server), floor_device, "ReplyLength"
             )
             times = [floor, ours(one, alone), ours(five, pyrometer)]
             for subject in others:
@@ -177,20 +177,25 @@ def server_start(sandbox: Sandbox) -> Iterator[Row]:
     )
 
 
-def _register_floor(lab: Lab, class_name: str, baud_rate: int) -> tuple[str, str]:
-    simulator, number = profile_of(class_name).simulator(), next(_floors)
-    simulator.baud_rate = baud_rate
-    properties = {
-        "Port": lab.host(simulator).url,
-        "BaudRate": baud_rate,
+def floor_properties(class_name: str, url: str) -> dict[str, object]:
+    simulator = profile_of(class_name).simulator()
+    return {
+        "Port": url,
+        "BaudRate": simulator.baud_rate,
         "StopBits": simulator.stop_bits,
         "Steps": [f"{sent.hex()}:{length}" for sent, length in FLOOR_STEPS[class_name]],
     }
+
+
+def _register_floor(lab: Lab, class_name: str, baud_rate: int) -> tuple[str, str]:
+    simulator, number = profile_of(class_name).simulator(), next(_floors)
+    simulator.baud_rate = baud_rate
+    properties = floor_properties(class_name, lab.host(simulator).url) | {"BaudRate": baud_rate}
     lab.sandbox.register(f"Floor/{number}", f"floor/floor/{number}", "Floor", properties)
     return f"Floor/{number}", f"floor/floor/{number}"
 
 
-def _start_floor(sandbox: Sandbox, server: str) -> "subprocess.Popen[bytes]":
+def start_floor(sandbox: Sandbox, server: str) -> "subprocess.Popen[bytes]":
     return sandbox.start_server(server, program=[str(HERE / "floor.py")])
 
 

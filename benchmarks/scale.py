@@ -1,6 +1,5 @@
 """Dead units on a bus, and dead servers among live ones."""
 
-import itertools
 import subprocess
 import time
 from collections import Counter
@@ -9,9 +8,9 @@ from contextlib import ExitStack
 
 import psutil
 
+from benchmarks.fleet import classes_by_turns
 from benchmarks.rigs import Row
 from device_servers.facility.sandbox import Sandbox
-from device_servers.registry import INSTRUMENTS
 from tests.profiles import profile_of
 from tests.support import wait_for_state
 from tests.support.commands import COMMAND
@@ -80,9 +79,7 @@ def status(sandbox: Sandbox) -> Iterator[Row]:
 
 
 def _start(lab: Lab, count: int) -> list[Subject]:
-    subjects = [
-        Subject(lab, name) for name in itertools.islice(itertools.cycle(INSTRUMENTS), count)
-    ]
+    subjects = [Subject(lab, name) for name in classes_by_turns(count)]
     for subject, device in zip(subjects, lab.start(), strict=True):
         subject.device = device
     for subject in subjects:
