@@ -37,7 +37,7 @@ def hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
         time.sleep(_SETTLING_SECONDS)
         since = time.time()
         many = cpu_share(fleet.pid, _PERIOD_SECONDS) / 100
-        periods, megabytes = fleet.periods(since), resources_of(fleet.pid).megabytes
+        megabytes, periods = resources_of(fleet.pid).megabytes, fleet.periods(since)
     is_on_time = periods.worst_mean <= 0.05
     yield Row("100 devices at default polling", "every period within 5%", str(periods), is_on_time)
     yield Row("Their memory", "under 140 MB", f"{megabytes:.0f} MB", megabytes < 140)
@@ -57,7 +57,7 @@ def four_hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
 
 
 def overload(sandbox: Sandbox) -> Iterator[Row]:
-    with Fleet(sandbox, 100) as fleet:
+    with Fleet(sandbox, 200) as fleet:
         yield from _overloaded(fleet)
 
 
@@ -85,7 +85,7 @@ def _floor_cpu_per_device(sandbox: Sandbox, count: int) -> float:
 def _at_default_polling(fleet: Fleet) -> Iterator[Row]:
     since, states = time.time(), _Calls(fleet, lambda member: member.device.state())
     share = _share_during(fleet, _PERIOD_SECONDS, states.make_one)
-    periods, megabytes = fleet.periods(since), resources_of(fleet.pid).megabytes
+    megabytes, periods = resources_of(fleet.pid).megabytes, fleet.periods(since)
     measured = f"{periods}, at {share:.0%} of a core"
     work = "400 devices in one server, 40 of them dead"
     yield Row(work, "every period within 5%", measured, periods.worst_mean <= 0.05)
@@ -121,7 +121,7 @@ def _overloaded(fleet: Fleet) -> Iterator[Row]:
         if member.device.Reconnections != before:  # It was UNKNOWN while we did not look.
             unknown.add(member.number)
     yield Row(
-        f"100 devices with each main reading polled every {_OVERLOAD_PERIOD * 1e3:.0f} ms",
+        f"{len(members)} devices, each main reading polled every {_OVERLOAD_PERIOD * 1e3:.0f} ms",
         "periods stretch, and Status says so",
         f"{stretch * 1e3:.0f} ms at {share:.0%} of a core; {saying} of {len(sample)} say so",
         stretch > 1.5 * _OVERLOAD_PERIOD and saying >= 0.9 * len(sample),

@@ -3,7 +3,7 @@
 import sys
 from collections.abc import Callable
 
-from device_servers.core.launch import IsNeeded, serve_chosen
+from device_servers.core.launch import Needs, serve_chosen
 from device_servers.registry import BUILT_IN, INSTRUMENTS, SERVER_FOR_ALL, plug_ins
 from protocols.errors import ConfigurationError
 
@@ -15,9 +15,11 @@ def main(executable: str = SERVER_FOR_ALL, arguments: list[str] | None = None) -
         serve_chosen(executable, lambda _: [INSTRUMENTS[executable].device_class], arguments)
 
 
-def _ours_and_needed_plug_ins(is_needed: IsNeeded) -> list[type]:
+def _ours_and_needed_plug_ins(needs: Needs) -> list[type]:
     classes: list[type] = [entry.device_class for entry in BUILT_IN.values()]
-    for name in filter(is_needed, plug_ins()):
+    if needs.are_surely_among(BUILT_IN):  # Looking for plug-ins takes time, and 2 MB.
+        return classes
+    for name in filter(needs.includes, plug_ins()):
         try:
             classes.append(plug_ins()[name].device_class)
         except ConfigurationError as error:

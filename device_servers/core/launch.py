@@ -1,8 +1,8 @@
 """Runs a server process."""
 
 import sys
-from collections.abc import Callable, Sequence
-from functools import partial
+from collections.abc import Callable, Iterable, Sequence
+from functools import cached_property
 from itertools import pairwise
 from typing import Any
 
@@ -14,8 +14,30 @@ from device_servers.core.failures import describe
 from protocols.errors import ConfigurationError
 from protocols.line.port import allow_many_ports
 
-IsNeeded = Callable[[str], bool]
-"""Whether this server needs the class of that name."""
+
+class Needs:
+    """Which classes a server needs for its devices."""
+
+    def __init__(self, util: Any, arguments: list[str]) -> None:
+        self._util, self._arguments = util, arguments
+
+    def includes(self, class_name: str) -> bool:
+        if tango.Util._FileDb:
+            return _is_in_file(self._util, class_name)
+        # Jive's wizard starts a server that has no devices yet, and asks it for its classes.
+        return class_name.lower() in self._listed or (tango.Util._UseDb and not self._listed)
+
+    def are_surely_among(self, class_names: Iterable[str]) -> bool:
+        """A database file does not tell which classes it has."""
+        known = set(map(str.lower, class_names))
+        return not tango.Util._FileDb and bool(self._listed) and self._listed <= known
+
+    @cached_property
+    def _listed(self) -> set[str]:
+        if not tango.Util._UseDb:
+            return _classes_in_dlist(self._arguments)
+        listed = self._util.get_database().get_device_class_list(self._util.get_ds_name())
+        return {name.lower() for name in list(listed.value_string)[1::2]} - {"dserver"}
 
 
 def serve(executable: str, classes: Sequence[type], arguments: list[str] | None = None) -> None:
@@ -24,7 +46,7 @@ def serve(executable: str, classes: Sequence[type], arguments: list[str] | None 
 
 
 def serve_chosen(
-    executable: str, choose: Callable[[IsNeeded], Sequence[type]], arguments: list[str] | None
+    executable: str, choose: Callable[[Needs], Sequence[type]], arguments: list[str] | None
 ) -> None:
     """As `serve`, with classes that are chosen once the server can see its devices."""
     arguments = sys.argv[1:] if arguments is None else arguments
@@ -37,7 +59,7 @@ def serve_chosen(
     try:
         util = tango.Util.init([executable, *arguments])
         util.set_polling_threads_pool_size(pool.THREADS_WITHOUT_DATABASE)
-        classes = choose(partial(_is_needed, util, arguments))
+        classes = choose(Needs(util, arguments))
         if tango.Util._FileDb:
             classes = _listed_in_file(util, classes)
         elif "" not in (named := _classes_in_dlist(arguments)):
@@ -52,17 +74,6 @@ def serve_chosen(
 def _finish_start() -> None:
     pool.warn_of_shared_threads()
     polling.spread_out()
-
-
-def _is_needed(util: Any, arguments: list[str], class_name: str) -> bool:
-    if not tango.Util._UseDb:
-        return class_name.lower() in _classes_in_dlist(arguments)
-    if tango.Util._FileDb:
-        return _is_in_file(util, class_name)
-    listed = util.get_database().get_device_class_list(util.get_ds_name()).value_string
-    classes = {name.lower() for name in list(listed)[1::2]} - {"dserver"}
-    # Jive's wizard starts a server that has no devices yet, and asks it for its classes.
-    return class_name.lower() in classes or not classes
 
 
 def _classes_in_dlist(arguments: list[str]) -> set[str]:
