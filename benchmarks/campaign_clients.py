@@ -53,6 +53,25 @@ class Tally:
         self.longest_call = max(self.longest_call, other.longest_call)
 
 
+def write_setting(
+    subject: Subject,
+    judge: Judge,
+    tally: Tally,
+    write: Callable[[str, str, object], bool],
+    value: object,
+) -> bool:
+    """Note a write that ran twice or left another value. Returns whether it was confirmed."""
+    name, journal = subject.profile.setting, subject.simulator.actions
+    journal.clear()
+    with judge.changing():
+        confirmed = write("write", name, value)
+        time.sleep(0.02)  # The pump answers before it acts.
+    tally.counts["repeated"] += max(0, len(journal) - 1)
+    if (truth := subject.truth(name)) != value and (confirmed or journal):
+        tally.wrong.append(f"{name} was set to {value}, and is {truth}")
+    return confirmed
+
+
 class Reader:
     """Every read goes to the device, past the polling buffer."""
 
@@ -113,15 +132,9 @@ class Operator(Reader):
         super().step()
 
     def _write_setting(self) -> None:
-        name, journal = self._subject.profile.setting, self._subject.simulator.actions
-        value = self._another(name, self._subject.profile.setting_values)
-        journal.clear()
-        with self._judge.changing():
-            confirmed = self._write("write", name, value)
-            time.sleep(0.02)  # The pump answers before it acts.
-        self.tally.counts["repeated"] += max(0, len(journal) - 1)
-        if (truth := self._subject.truth(name)) != value and (confirmed or journal):
-            self.tally.wrong.append(f"{name} was set to {value}, and is {truth}")
+        profile = self._subject.profile
+        value = self._another(profile.setting, profile.setting_values)
+        write_setting(self._subject, self._judge, self.tally, self._write, value)
 
     def _move(self, axis: _Axis) -> None:
         subject, target = self._subject, self._another(axis.attribute, axis.targets)

@@ -100,7 +100,8 @@ def polled_read(sandbox: Sandbox) -> Iterator[Row]:
         periods = [str(ours.catalog.attributes[name].poll_ms / 1000) for name in names]
         sandbox.register("FastCS/peer", "peer/pyrometer/1", "Pyrometer", {})
         port = lab.host(ours.profile.simulator()).url
-        command = [os.environ["FASTCS_PYTHON"], str(HERE / "peer.py"), "peer", port, *periods]
+        program = [os.environ["FASTCS_PYTHON"], str(HERE / "peer.py")]
+        command = [*program, "tango", "peer", port, *periods]
         process = lab.enter_context(
             subprocess.Popen(command, env=sandbox.environment, stdout=subprocess.DEVNULL)
         )

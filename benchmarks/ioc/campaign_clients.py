@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from tango import AttrQuality
 
-from benchmarks.campaign_clients import AXES, STREAM_FAULTS, Tally
+from benchmarks.campaign_clients import AXES, STREAM_FAULTS, Tally, write_setting
 from benchmarks.campaign_judge import Judge
 from tests.epics.clients import PutRefusedError, Reading
 from tests.epics.harness import Records, Rig
@@ -121,16 +121,9 @@ class Operator(Reader):
             self._judge.note_read(value, asked_at)
 
     def _write_setting(self) -> None:
-        name, journal = self._rig.profile.setting, self._rig.simulator.actions
+        name = self._rig.profile.setting
         value = self._another(name, self._rig.profile.setting_values)
-        journal.clear()
-        with self._judge.changing():
-            confirmed = self._put("write", name, value)
-            time.sleep(0.02)  # The pump answers before it acts.
-        self.tally.counts["repeated"] += max(0, len(journal) - 1)
-        if (truth := self._rig.truth(name)) != value and (confirmed or journal):
-            self.tally.wrong.append(f"{name} was set to {value}, and is {truth}")
-        if confirmed:
+        if write_setting(self._rig, self._judge, self.tally, self._put, value):
             self._expect_readback(name)
 
     def _move(self, name: str, targets: range, moving_flag: str) -> None:

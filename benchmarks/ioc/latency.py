@@ -17,7 +17,7 @@ from tests.epics.harness import Ioc
 from tests.profiles import profile_of
 from tests.support import wait_until
 
-_HERE = Path(__file__).parent
+_FLOOR, _PEER = Path(__file__).with_name("floor.py"), Path(__file__).parent.with_name("peer.py")
 _CLASS, _READING, _SETTING = "ThermoMeterCT", "ObjectTemperature", "Alarm1Threshold"
 _SET, _ASK_CHECKSUM_MODE = b"\x8a", b"\x2d"
 _PUTS = 150
@@ -28,8 +28,8 @@ def get_and_put() -> Iterator[Row]:
         rig = ours.rig(_CLASS)
         hosts = {
             rig.prefix: rig.host,
-            "PEER:": _start(peer, "PEER", os.environ["FASTCS_PYTHON"], "peer.py"),
-            "FLOOR:": _start(floor, "FLOOR", sys.executable, "floor.py"),
+            "PEER:": _start(peer, "PEER", os.environ["FASTCS_PYTHON"], _PEER, "epics"),
+            "FLOOR:": _start(floor, "FLOOR", sys.executable, _FLOOR),
         }
         readings = [Channel(prefix + _READING) for prefix in hosts]
         settings = [Channel(prefix + _SETTING) for prefix in hosts]
@@ -52,13 +52,13 @@ def get_and_put() -> Iterator[Row]:
         yield from _rows("The same to the SET, which we precede with a question", *sets)
 
 
-def _start(ioc: Ioc, prefix: str, python: str, program: str) -> Host:
+def _start(ioc: Ioc, prefix: str, *command: str | Path) -> Host:
     host = ioc.enter_context(Host(profile_of(_CLASS).simulator()))
     attributes = INSTRUMENTS[_CLASS].device_class.catalog().attributes
     periods = [
         attributes[f"{part}Temperature"].poll_ms / 1000 for part in ("Object", "Head", "Box")
     ]
-    process = ioc.spawn([python, _HERE / program, prefix, host.url, *periods])
+    process = ioc.spawn([*command, prefix, host.url, *periods])
     ioc.callback(process.wait)
     ioc.callback(process.kill)
     return host
