@@ -97,6 +97,7 @@ class Fleet(ExitStack):
                 DEFAULTS_APPLIED: list(polling),
             }
             sandbox.register(f"SerialInstruments/{instance}", name, class_name, properties)
+        self.callback(sandbox.database.delete_server, f"SerialInstruments/{instance}")
         command = [sys.executable, "-m", "device_servers.server", "SerialInstruments", instance]
         process = sandbox.launch(instance, command, PYTHONPATH=str(self._tree))
         self.callback(sandbox.stop, process)

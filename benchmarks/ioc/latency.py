@@ -21,6 +21,8 @@ _FLOOR, _PEER = Path(__file__).with_name("floor.py"), Path(__file__).parent.with
 _CLASS, _READING, _SETTING = "ThermoMeterCT", "ObjectTemperature", "Alarm1Threshold"
 _SET, _ASK_CHECKSUM_MODE = b"\x8a", b"\x2d"
 _PUTS = 150
+_NO_REAL_TIME = "EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING=NO"
+"""As in our IOC. Otherwise the others would have real-time threads if root runs the benchmark."""
 
 
 def get_and_put() -> Iterator[Row]:
@@ -58,7 +60,7 @@ def _start(ioc: Ioc, prefix: str, *command: str | Path) -> Host:
     periods = [
         attributes[f"{part}Temperature"].poll_ms / 1000 for part in ("Object", "Head", "Box")
     ]
-    process = ioc.spawn([*command, prefix, host.url, *periods])
+    process = ioc.spawn(["env", _NO_REAL_TIME, *command, prefix, host.url, *periods])
     ioc.callback(process.wait)
     ioc.callback(process.kill)
     return host
