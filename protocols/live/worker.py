@@ -41,9 +41,14 @@ class Worker:
             self._woken.set()
             if self._is_open and self._thread is None:
                 thread = threading.Thread(target=self._run, name=self._name, daemon=True)
-                thread.start()
-                self._thread = thread
-                _resting.discard(self)
+                try:
+                    thread.start()
+                except RuntimeError:  # The system has no thread to spare.
+                    if self not in _resting:  # Otherwise `_watch` tries again.
+                        raise
+                else:
+                    self._thread = thread
+                    _resting.discard(self)
 
     def relieve(self, wakes: int) -> None:
         """Another thread has done all that was due at that count, and will come back for more."""
@@ -71,7 +76,7 @@ class Worker:
 
     def _rest(self) -> bool:
         with self._lock:
-            if self._woken.is_set() or time.monotonic() > self.relieved_until:
+            if self._woken.is_set() or not self._is_open or time.monotonic() > self.relieved_until:
                 return False
             self._thread = None
             _resting.add(self)

@@ -115,6 +115,20 @@ def test_a_poll_that_began_before_new_work_came_does_not_end_the_background_thre
     worker.stop()
 
 
+def test_a_background_thread_that_cannot_start_is_tried_again(polled, monkeypatch):
+    def refuse(thread):
+        refused.append(thread)
+        raise RuntimeError("can't start new thread")
+
+    refused = []
+    polled.poll_until_alone()
+    with monkeypatch.context() as patch:
+        patch.setattr(threading.Thread, "start", refuse)
+        polled.live.write(Fetura.zoom_time, 7)
+        wait_until(lambda: len(refused) > 2)
+    wait_until(lambda: polled.has_thread)
+
+
 def test_a_closed_instrument_gets_no_thread_back(polled):
     polled.poll_until_alone()
     polled.live.close()
