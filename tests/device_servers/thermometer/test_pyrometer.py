@@ -166,10 +166,10 @@ def test_peak_and_valley_hold_exclude_each_other_when_polled(meter):
 def test_status_warns_while_an_output_is_forced(rig, meter, percent):
     meter.ForcedObjectOutput = percent
     assert meter.state() == DevState.ALARM
-    checks = rig.simulator.requests["1B"]
     if percent:
         meter.Init()
-    wait_until(lambda: rig.simulator.requests["1B"] > checks)
+    asked = rig.simulator.requests["1A"]
+    wait_until(lambda: rig.simulator.requests["1A"] > asked + 2)  # One check asks twice at most.
     wait_until(lambda: f"object output is forced to {percent} %" in meter.status())
     meter.ReleaseOutputs()
     wait_for_state(meter, "ON")
