@@ -7,7 +7,10 @@ import statistics
 import sys
 import time
 from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
+
+import psutil
 
 from benchmarks.ioc.libca import Channel
 from benchmarks.rigs import Row, medians
@@ -41,15 +44,19 @@ def get_and_put() -> Iterator[Row]:
             lambda: [(each.folder / "ioc.log").read_text() for each in (peer, floor)],
         )
         wait_until(lambda: all(each.get() == rig.simulator.object_temperature for each in readings))
+        puts = [each.put for each in settings]  # First, while no thread has been moved.
+        firsts, sets = zip(*_to_wire(puts, list(hosts.values())), strict=True)
         pva = ours.client("pva").context
         gets = {
             "Channel Access": [each.get for each in readings],
             "pvAccess": [functools.partial(pva.get, each.name) for each in readings],
         }
         for protocol, calls in gets.items():
-            yield from _rows(f"A cached get, {protocol}", *medians(calls, 100, 30))
-        puts = [each.put for each in settings]
-        firsts, sets = zip(*_to_wire(puts, list(hosts.values())), strict=True)
+            for call in calls:
+                call()  # A connection brings threads of its own.
+            with _on_one_core():
+                times = medians(calls, 100, 30)
+            yield from _rows(f"A cached get, {protocol}", *times)
         yield from _rows("A put, to its first byte on the wire", *firsts)
         yield from _rows("The same to the SET, which we precede with a question", *sets)
 
@@ -64,6 +71,25 @@ def _start(ioc: Ioc, prefix: str, *command: str | Path) -> Host:
     ioc.callback(process.wait)
     ioc.callback(process.kill)
     return host
+
+
+@contextmanager
+def _on_one_core() -> Iterator[None]:
+    """Whether an IOC happens to share the client's core changes a get's time by a fifth."""
+    allowed = os.sched_getaffinity(0)
+    _move_threads({min(allowed)})
+    try:
+        yield
+    finally:
+        _move_threads(allowed)
+
+
+def _move_threads(cores: set[int]) -> None:
+    client = psutil.Process()
+    for process in (client, *client.children(recursive=True)):
+        for thread in process.threads():
+            with suppress(ProcessLookupError):
+                os.sched_setaffinity(thread.id, cores)
 
 
 def _to_wire(puts: list[Callable[[float], None]], hosts: list[Host]) -> list[list[float]]:
