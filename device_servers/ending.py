@@ -10,10 +10,11 @@ FAILED = 2
 def stop_request() -> threading.Event:
     """Set by Ctrl-C and the like, which then cannot interrupt the clean-up."""
     stop = threading.Event()
-    for name in ("SIGINT", "SIGTERM", "SIGHUP"):
-        if hasattr(signal, name):
-            # From a thread: the handler may have interrupted a holder of the event's lock.
-            signal.signal(
-                getattr(signal, name), lambda *_: threading.Thread(target=stop.set).start()
-            )
+    numbers = [signal.SIGINT, signal.SIGTERM]
+    # nohup ignores SIGHUP, so that the program outlives its terminal.
+    if hasattr(signal, "SIGHUP") and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:
+        numbers.append(signal.SIGHUP)
+    for number in numbers:
+        # From a thread: the handler may have interrupted a holder of the event's lock.
+        signal.signal(number, lambda *_: threading.Thread(target=stop.set).start())
     return stop

@@ -163,6 +163,19 @@ def test_a_burst_is_logged_whole_and_stopped(served, tmp_path):
     assert len(rows_in(file)) == value_of(target, "BurstSamplesReceived")
 
 
+@pytest.mark.parametrize("outlives", [False, True], ids=["plain", "nohup"])
+def test_a_log_outlives_its_terminal_only_under_nohup(direct, tmp_path, outlives):
+    (target, _), file = direct("DigitelSPCe"), tmp_path / "log.csv"
+    signal.signal(signal.SIGHUP, signal.SIG_DFL)  # The tests may run under nohup themselves.
+    arguments = "log", target, "Voltage", "--period", 0.05, "--output", file
+    with background(*arguments, command=["nohup"] * outlives + COMMAND) as log:
+        wait_until(lambda: rows_in(file), 30)
+        log.send_signal(signal.SIGHUP)
+        enough = len(rows_in(file)) + 20
+        wait_until(lambda: log.poll() is not None or len(rows_in(file)) > enough)
+        assert log.poll() == (None if outlives else 0)
+
+
 def test_a_burst_starts_again_after_an_outage(direct, tmp_path):
     (target, host), file = direct("ThermoMeterCT"), tmp_path / "burst.csv"
     with background("log", target, "ObjectTemperature", "--burst", "--output", file) as log:
