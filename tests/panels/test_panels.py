@@ -6,6 +6,8 @@ import signal
 import socket
 import sys
 import weakref
+from contextlib import suppress
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -218,6 +220,21 @@ def test_the_commands_in_the_docs_reach_their_servers(demo, tmp_path):
                 wait_for_connection(window, alone if "dbase=no" in line else demo.server)
     finally:
         demo.sandbox.stop(alone)
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda each: each.name)
+def test_a_signal_ends_a_subscribed_panel_cleanly(demo, number):
+    with background("panel", "demo/pump/1") as window:
+        threads = psutil.Process(window.pid).threads
+
+        def is_subscribed():
+            names = (Path(f"/proc/{window.pid}/task/{each.id}/comm") for each in threads())
+            with suppress(FileNotFoundError, ProcessLookupError):
+                return any(name.read_text().startswith("ZMQ") for name in names)
+
+        wait_until(is_subscribed, 60)
+        window.send_signal(number)
+        assert window.wait(20) == 0
 
 
 def wait_for_connection(client, server):
