@@ -29,6 +29,8 @@ _READ_BACK_SECONDS = 2.0
 _READ_BACK_PAUSE = 0.025
 _LEFT_FOR_PUBLISHING = 0.3
 _STATUS_BYTE_SECONDS = 10.0
+_MISSES_TO_END_READ = 3
+"""Fewer than the link's tries, so that one call has time to find that a command is lacking."""
 _MISSES_TO_GIVE_UP = 4
 _LONGEST_PAUSE_SECONDS = 60.0
 """The command set can be changed at the front panel at any time. So a command that was given up
@@ -102,7 +104,7 @@ class Channel:
                 self._note_lacking(code, self._unanswered.count_miss(code), error)
                 raise
             except (NoReplyError, BadReplyError) as error:
-                if (misses := self._unanswered.count_miss(code)) < self._driver.tries:
+                if (misses := self._unanswered.count_miss(code)) < _MISSES_TO_END_READ:
                     raise
                 # The controller has answered a resync after each failure, so the link is good.
                 self._driver.link.await_late_reply(wire)

@@ -104,7 +104,7 @@ class Link:
         """Open the port. Only this thread may talk until the block has succeeded."""
         self._connecting_thread = threading.get_ident()
         self._in_sync = False
-        self._failures = self.settings.tries - 1  # An absent unit gets one try, not three.
+        self._failures = self.settings.tries - 1  # An absent unit gets only one try.
         self._heard = b""
         self._replies = Replies()
         try:

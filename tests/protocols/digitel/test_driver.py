@@ -56,6 +56,13 @@ def test_two_faults_in_a_row_cost_neither_the_call_nor_the_link():
         assert (pump.voltage, pump.retries, pump.reconnections) == (7000, 2, 0)
 
 
+def test_a_lost_reply_and_two_failed_resyncs_cost_neither_the_call_nor_the_link():
+    with connected(steady(), timeout=0.3) as (pump, host):
+        for fault in (Fault.LOST_REPLY, Fault.FLIPPED_BIT, Fault.LOST_BYTE):
+            host.faults.plan(fault)
+        assert (pump.voltage, pump.retries, pump.reconnections) == (7000, 3, 0)
+
+
 @pytest.mark.parametrize(
     ("event", "condition", "text"),
     [
