@@ -25,7 +25,11 @@ from device_servers.cli.common import with_plain_errors
 
 def _group(summary: str, *commands: Callable[..., None]) -> typer.Typer:
     group = typer.Typer(
-        help=summary, no_args_is_help=True, add_completion=False, pretty_exceptions_enable=False
+        help=summary,
+        no_args_is_help=True,
+        add_completion=False,
+        pretty_exceptions_enable=False,
+        rich_markup_mode=None,  # The boxed help shows each flag as if it took a <bool>.
     )
     for command in commands:
         group.command()(with_plain_errors(command))

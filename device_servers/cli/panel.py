@@ -1,7 +1,10 @@
 """`serial-tango panel`."""
 
+import ctypes
 import os
 import sys
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,6 +12,12 @@ import typer
 from device_servers.cli.common import require_extra
 from device_servers.facility.database import open_database
 from device_servers.facility.errors import FacilityError
+
+QT_PACKAGES = (
+    "libdbus-1-3 libegl1 libfontconfig1 libgl1 libglib2.0-0 libx11-xcb1 libxcb-icccm4 "
+    "libxcb-image0 libxcb-keysyms1 libxcb-randr0 libxcb-render-util0 libxcb-shape0 libxcb-sync1 "
+    "libxcb-xfixes0 libxcb-xinerama0 libxext6 libxkbcommon-x11-0 fonts-dejavu-core"
+)
 
 
 def panel(
@@ -27,6 +36,21 @@ def panel(
 
 def require_gui() -> None:
     require_extra("The panels need", "gui", "taurus", "taurus_pyqtgraph")
-    screens = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-    if sys.platform == "linux" and not any(map(os.environ.get, screens)):
+    if sys.platform != "linux":
+        return
+    if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
         raise FacilityError("The panels need a screen, and DISPLAY is not set.")
+    _require_libraries(os.environ.get("QT_QPA_PLATFORM") or "xcb" * bool(os.environ.get("DISPLAY")))
+
+
+def _require_libraries(platform: str) -> None:
+    """Qt aborts if it cannot load its plug-in for the screen, and does not say what is missing."""
+    qt = find_spec("PyQt5")
+    plug_in = Path((qt and qt.origin) or "").parent / f"Qt5/plugins/platforms/libq{platform}.so"
+    try:
+        if plug_in.is_file():
+            ctypes.CDLL(str(plug_in))
+    except OSError as error:
+        raise FacilityError(
+            f"Qt lacks a system library: {error}", f"On Debian, install: {QT_PACKAGES}"
+        ) from None
