@@ -18,4 +18,4 @@ class Context(NamedTuple):
         return self.refresher.feed(item.name)
 
     def reading(self, item: Item) -> Reading:
-        return Reading(item, self.feed(item))
+        return Reading(item, self.feed(item), self.refresher.feed("State"))

@@ -38,13 +38,13 @@ class Look(NamedTuple):
 WAITING = Look("...", GREY)
 
 
-def look_of_value(item: Item, update: Update) -> Look:
+def look_of_value(item: Item, update: Update, state: str | None = None) -> Look:
     if update.reason == errors.BusyError.reason:
         return Look(re.split(r"[.,](?: |$)", update.error)[0], GREY, update.error)
     if update.reason:
         return Look(*_BY_REASON.get(update.reason, ("read failed", _PALE_RED)), update.error)
     if update.value is None:
-        return Look("no measurement", GREY)
+        return Look("no measurement", _PALE_RED if state in ("FAULT", "ALARM") else GREY)
     return Look(shown_text(item, update.value), _BY_QUALITY.get(update.quality, PLAIN))
 
 
@@ -95,9 +95,10 @@ class Display(Qt.QLabel):  # type: ignore[misc]
 
 
 class Reading(Display):
-    def __init__(self, item: Item, feed: Feed) -> None:
-        self._item = item
+    def __init__(self, item: Item, feed: Feed, state: Feed) -> None:
+        self._item, self._feed, self._state = item, feed, state
         super().__init__(feed)
+        state.changed.connect(self._follow_state)
         self.setObjectName(item.name)
         self.setAlignment(Qt.Qt.AlignRight | Qt.Qt.AlignVCenter)
         self.setWordWrap(item.is_prose or not item.is_scalar)
@@ -107,8 +108,12 @@ class Reading(Display):
         self.setSizePolicy(policy)
 
     def look_of(self, update: Update) -> Look:
-        look = look_of_value(self._item, update)
+        look = look_of_value(self._item, update, self._state.value)
         return look._replace(why=look.why or f"{look.text}: {self._item.info.description}")
+
+    def _follow_state(self, _: Update) -> None:
+        if self._feed.latest:
+            self._show(self._feed.latest)
 
     def resizeEvent(self, _: Any) -> None:
         self._write()

@@ -59,7 +59,8 @@ class Glancer:
             (update,) = main
             if item.info.enum_labels and update.value is not None:
                 update = update._replace(value=item.info.enum_labels[update.value])
-            return glance._replace(name=Look(item.label, PLAIN), value=look_of_value(item, update))
+            value = look_of_value(item, update, state.value)
+            return glance._replace(name=Look(item.label, PLAIN), value=value)
         return glance
 
     def _connect(self) -> None:
