@@ -11,6 +11,7 @@ from tango import AttrQuality, CmdArgType
 
 from device_servers.bluesky._client import Client, Metadata, Reading
 from device_servers.bluesky._devices import Axis, Readable
+from device_servers.latin_1 import accept_latin_1
 from protocols.errors import (
     InstrumentError,
     InvalidValueError,
@@ -52,6 +53,7 @@ class _TangoClient(Client):
 
     async def connect(self) -> str:
         def connect() -> str:
+            accept_latin_1()
             self._proxy = proxy = tango.DeviceProxy(self.address)
             proxy.set_source(tango.DevSource.DEV)  # A polled value may be from before the move.
             self._configs = {each.name: each for each in proxy.attribute_list_query_ex()}

@@ -177,9 +177,24 @@ def _tango_command(run: Callable[..., Any], declared: Command, signature: dict[s
     # Tango has no description for a command, so clients find it with the argument's.
     signature["doc_in"] = f"{declared.doc} {signature.get('doc_in', '')}".strip()
     level = tango.DispLevel.EXPERT if declared.expert else tango.DispLevel.OPERATOR
+    if declared.acts:
+        signature["fisallowed"] = _never_polled(declared.name, signature.get("fisallowed"))
     made = command(run, display_level=level, **signature)
     made.command = declared
     return made
+
+
+def _never_polled(name: str, own_rule: Callable[[Any], bool] | str | None) -> Callable[[Any], bool]:
+    """Tango's `is_allowed` for a command, which then applies the class's own rule, if any."""
+
+    def is_allowed(device: Any) -> bool:
+        device.refuse_if_polled(name)
+        if callable(own_rule):
+            return own_rule(device)
+        return bool(getattr(device, own_rule or f"is_{name}_allowed", lambda: True)())
+
+    is_allowed.__name__ = f"may_run_{name}"  # PyTango stores it in the class under this name.
+    return is_allowed
 
 
 def _spread(arguments: tuple[Argument, ...], given: Any = None) -> list[Any]:

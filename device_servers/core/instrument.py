@@ -16,7 +16,7 @@ from device_servers.core.declarations import Exposed, configure, expose
 from device_servers.core.failures import as_dev_failed, describe, plain
 from device_servers.core.publisher import Publisher
 from device_servers.core.session import Session
-from device_servers.core.workarounds import enable_events, items_of
+from device_servers.core.workarounds import ask_the_device, enable_events, items_of
 from protocols.command import Command
 from protocols.driver import Driver
 from protocols.errors import (
@@ -193,6 +193,17 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
             self._publisher.log_if_unforeseen(error)
             raise as_dev_failed(error, f"{self.get_name()}/{name}") from None
 
+    def refuse_if_polled(self, command_name: str) -> None:
+        """Tango asks this before a command that acts. Jive lets anybody tick one for polling."""
+        if self.get_client_ident() is not None:
+            return
+        notice = f"Polling of {command_name} was refused and removed, because that command acts."
+        if notice not in self._publisher.notices:
+            self._publisher.notices.append(notice)
+        self._publisher.announce()
+        polling.remove_command_soon(self.get_name(), command_name)
+        raise ask_the_device(f"{self.get_name()}/{command_name}", notice)
+
     def _exposed_at(self, indices: list[int]) -> list[Exposed]:
         attributes, exposed = self.get_device_attr(), self.catalog().attributes
         names = (attributes.get_attr_by_ind(index).get_name() for index in items_of(indices))
@@ -210,7 +221,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         unstored = properties.unstored(name)
         may_hang = is_init and tango.Util._UseDb
         if may_hang and (trouble := properties.database_trouble(name, _DATABASE_SECONDS)):
-            self._publisher.remarks.append(
+            self._publisher.notices.append(
                 f"Init kept the previous properties, because {properties.database_name()} "
                 f"could not be read. Run Init again when it is back. {trouble}"
             )

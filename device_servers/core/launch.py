@@ -11,6 +11,7 @@ from tango.server import run
 
 from device_servers.core import polling, pool
 from device_servers.core.failures import describe
+from device_servers.latin_1 import accept_latin_1
 from protocols.errors import ConfigurationError
 from protocols.line.port import allow_many_ports
 
@@ -56,6 +57,7 @@ def serve_chosen(
     if arguments and not arguments[0].startswith("-") and not is_offline:
         pool.reserve_threads(f"{executable}/{arguments[0]}")
     allow_many_ports()
+    accept_latin_1()
     try:
         util = tango.Util.init([executable, *arguments])
         util.set_polling_threads_pool_size(pool.THREADS_WITHOUT_DATABASE)

@@ -8,7 +8,7 @@ from typing import Any
 import tango
 
 from device_servers.core.catalog import Catalog
-from device_servers.core.properties import store_properties
+from device_servers.core.properties import in_background, store_properties
 
 POLLED = "polled_attr"
 """Tango's own device property: each polled attribute, then its period."""
@@ -30,6 +30,20 @@ def apply_defaults(device: Any, catalog: Catalog, applied: Sequence[str]) -> Non
     if new:
         marked = {POLLED: list(device.get_polled_attr()), DEFAULTS_APPLIED: [*applied, *new]}
         store_properties(device.get_name(), marked)
+
+
+def remove_command_soon(device: str, command: str) -> None:
+    """In the background, because Tango waits for the polling thread, which is our caller."""
+
+    def remove() -> None:
+        util: Any = tango.Util.instance()
+        if not util.is_svr_starting():  # Otherwise, or if this fails, the next poll tries again.
+            with suppress(tango.DevFailed):
+                admin = util.get_dserver_device()
+                with tango.AutoTangoMonitor(admin):
+                    admin.rem_obj_polling([device, "command", command], True)
+
+    in_background(remove)
 
 
 def spread_out() -> None:

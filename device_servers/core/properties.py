@@ -33,7 +33,7 @@ def store_soon(device: str, properties: Properties) -> None:
     """Store them in the background, trying until the database has them."""
     with _changed:
         if device not in _unstored:
-            _in_background(lambda: _keep_trying(device))
+            in_background(lambda: _keep_trying(device))
         _unstored[device] = _unstored.get(device, {}) | properties
 
 
@@ -55,7 +55,7 @@ def database_trouble(device: str, seconds: float) -> str:
         except tango.DevFailed as error:
             answers.append(" ".join(describe(error).split()))
 
-    _in_background(ask).join(seconds)
+    in_background(ask).join(seconds)
     return answers[0] if answers else f"It gave no answer within {seconds:g} s."
 
 
@@ -77,7 +77,7 @@ def _keep_trying(device: str) -> None:
         time.sleep(_RETRY_SECONDS)
 
 
-def _in_background(work: Callable[[], None]) -> threading.Thread:
+def in_background(work: Callable[[], None]) -> threading.Thread:
     def run() -> None:
         with tango.EnsureOmniThread():
             work()

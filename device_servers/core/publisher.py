@@ -29,7 +29,9 @@ class Publisher:
         """The latest of each attribute."""
         self.health = CONNECTING
         self.remarks: list[str] = []
-        """What Status says of the server, after what it says of the instrument."""
+        """What Status says of the server just now, after what it says of the instrument."""
+        self.notices: list[str] = []
+        """As `remarks`, until the next Init."""
         self.buffers = PollingBuffers(device)
         self._device = device
         self._attributes = {name: device.get_device_attr().get_attr_by_name(name) for name in names}
@@ -85,7 +87,7 @@ class Publisher:
                 event: tuple[Any, ...] = self.reading(exposed, sample)
             except tango.DevFailed as error:
                 event = (error,)
-            self._push(exposed.attr_name, *event)
+            self.push_event(exposed.attr_name, *event)
 
     def current(self) -> tuple[DevState, str]:
         """The instrument's health, to which Tango's alarm limits add."""
@@ -97,7 +99,7 @@ class Publisher:
             if (found := alarms.violation(attribute, sample))
         ]
         name = "ALARM" if crossed and condition is Condition.ON else condition.name
-        return DevState.names[name], plain(" ".join([*crossed, text, *self.remarks]))
+        return DevState.names[name], plain(" ".join([*crossed, text, *self.notices, *self.remarks]))
 
     def announce(self) -> None:
         """Push State and Status if they have changed."""
@@ -106,11 +108,12 @@ class Publisher:
         if now == before:
             return
         self._device.set_status(status)
-        self._push("Status", status)
+        self.push_event("Status", status)
         if before is None or state != before[0]:
             with state_set(self._device, state):
-                self._push("State", state)
-        if state in (DevState.UNKNOWN, DevState.FAULT, DevState.ALARM) or self.remarks:
+                self.push_event("State", state)
+        is_troubled = state in (DevState.UNKNOWN, DevState.FAULT, DevState.ALARM)
+        if is_troubled or self.notices or self.remarks:
             self._log.write(self._device.warn_stream, f"{state}: {status}")
         elif state != DevState.MOVING:
             self._log.write(self._device.info_stream, f"{state}: {status}")
@@ -119,7 +122,7 @@ class Publisher:
         if not isinstance(error, InstrumentError):
             self._log.write(self._device.error_stream, describe(error))
 
-    def _push(self, name: str, *event: Any) -> None:
+    def push_event(self, name: str, *event: Any) -> None:
         device = self._device
         with suppress(tango.DevFailed):  # A failed event must not fail the action behind it.
             if device.is_there_subscriber(name, EventType.CHANGE_EVENT):

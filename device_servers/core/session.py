@@ -13,11 +13,12 @@ from device_servers.core.declarations import Exposed
 from device_servers.core.gate import Gate
 from device_servers.core.pace import Pace
 from device_servers.core.publisher import Publisher
-from device_servers.core.workarounds import adopt_polling_thread, items_of
+from device_servers.core.workarounds import adopt_polling_thread
 from protocols.driver import Driver
 from protocols.errors import NotConnectedError
 from protocols.health import Health
 from protocols.live import Listener, Live, Sample
+from protocols.live.sampler import QUICK_SECONDS
 from protocols.option import Option
 from protocols.parameter import Parameter
 
@@ -43,7 +44,8 @@ class Session(Listener):
         """The attributes whose routine samples the poll under way will publish."""
         self._pace = Pace()
         self._unstored = properties.unstored(self.name)
-        self._remarks = list(publisher.remarks)
+        self._shortest_period = math.inf
+        self._was_served = True
 
     def start(self) -> None:
         self._follow_demand(self._catalog.attributes.values())
@@ -77,15 +79,14 @@ class Session(Listener):
             self._follow_demand(new, are_polled=True)
         # A first poll can come before Tango has noted the period, which is then 0.
         period = self._device.get_attribute_poll_period(names[0]) / 1000
-        wait = _LONGEST_POLL_SECONDS if self._gate.is_exported else 0.0
-        if period and all(name in publisher.samples for name in names):
-            wait = min(wait, 0.8 * period)
+        wait = self._patience(names, period)
         self._in_poll = () if alarms.with_limits(self._device) else attributes
         try:
             with self._gate.left():
                 was_served = self.live.poll([each.parameter for each in attributes], period, wait)
         finally:
             self._in_poll = ()
+        self._was_served = was_served
         is_in_outage = not self.live.driver.link.is_up  # Status has a better reason to give then.
         self._pace.note_poll(names[0], period, began_at, was_served=was_served or is_in_outage)
         nothing = Sample(error=NotConnectedError("The value has not been read yet."))
@@ -137,7 +138,7 @@ class Session(Listener):
 
     def on_tick(self) -> None:
         is_polled = math.inf in list(self._demand.values())
-        remarks = list(filter(None, [*self._remarks, self._pace.remark if is_polled else ""]))
+        remarks = [self._pace.remark] if is_polled and self._pace.remark else []
         before, self._unstored = self._unstored, properties.unstored(self.name)
         if before and (unstored := self._unstored):  # A healthy database needs no whole tick.
             lacking = ", ".join(f"{name} = {' '.join(lines)!r}" for name, lines in unstored.items())
@@ -150,10 +151,23 @@ class Session(Listener):
                 self._follow_demand(self._maybe_in_demand())
                 self._publisher.remarks = remarks
                 self._publisher.announce()
+                self._publisher.push_event("PendingReads", self.live.pending_reads)
+
+    def _patience(self, names: list[str], period: float) -> float:
+        """How long a poll may wait. One thread does all of a device's polls, so waits add up."""
+        if not self._gate.is_exported:
+            return 0.0
+        if not (period and all(name in self._publisher.samples for name in names)):
+            return _LONGEST_POLL_SECONDS
+        if not self._was_served and self.live.pending_reads:
+            return 0.0
+        soonest = min(period, max(self._shortest_period, QUICK_SECONDS))
+        return min(_LONGEST_POLL_SECONDS, 0.8 * soonest)
 
     def _maybe_in_demand(self) -> list[Exposed]:
-        polled = items_of(self._device.get_polled_attr())[::2]
-        names = (*polled, *alarms.with_limits(self._device), *self._publisher.subscribed())
+        polled = list(self._device.get_polled_attr())
+        self._shortest_period = min(map(float, polled[1::2]), default=math.inf) / 1000
+        names = (*polled[::2], *alarms.with_limits(self._device), *self._publisher.subscribed())
         found = filter(None, map(self._catalog.by_lower_name.get, map(str.lower, names)))
         return list(dict.fromkeys((*self._demand, *found)))
 

@@ -48,7 +48,8 @@ def enable_events(device: Any, catalog: Catalog) -> None:
     if device.get_device_attr().get_attr_by_name("State").is_archive_event():
         return
     thresholds = {name: not each.parameter.streamed for name, each in catalog.attributes.items()}
-    for name, detect in (thresholds | {"State": False, "Status": False}).items():
+    thresholds |= {"PendingReads": True, "State": False, "Status": False}
+    for name, detect in thresholds.items():
         device.set_change_event(name, True, detect)
         device.set_archive_event(name, True, detect)
 
@@ -84,6 +85,13 @@ def show_set_value(attribute: Any, value: Any) -> None:
             attribute.set_write_value(nearest_allowed(attribute, value))
 
 
+def ask_the_device(origin: str, text: str) -> tango.DevFailed:
+    """The one error in a polling buffer that sends default clients on to the device itself."""
+    error = tango.DevError()
+    error.reason, error.origin, error.desc = _NO_DATA, origin, text
+    return tango.DevFailed(error)
+
+
 class _Poll(NamedTuple):
     sample: Sample
     thread: int
@@ -93,8 +101,8 @@ class _Poll(NamedTuple):
 class PollingBuffers:
     """Keeps default clients from getting an outdated value out of a polling buffer.
 
-    A value that we put there loses its fraction of a second. So we put in the one error that
-    sends those clients to the read method instead, until the next poll.
+    A value that we put there loses its fraction of a second. So we put in `ask_the_device`
+    instead, which stays until the next poll.
     """
 
     def __init__(self, device: Any) -> None:
@@ -132,14 +140,12 @@ class PollingBuffers:
         self._first_polls.pop(name, None)
         if name in self._outdated or not self._device.get_attribute_poll_period(name):
             return
-        error = tango.DevError()
-        error.reason, error.origin = _NO_DATA, f"{self._device.get_name()}/{name}"
-        error.desc = "The value has changed since the last poll. Read it from the device."
+        text = "The value has changed since the last poll. Read it from the device."
+        error = ask_the_device(f"{self._device.get_name()}/{name}", text)
         with suppress(tango.DevFailed):  # Polling has not begun, or has just been stopped.
             if poll := self._last_polls.pop(name, None):
                 _await_landing(poll)
-            entry = tango.TimedAttrData(error=tango.DevFailed(error))
-            self._device.fill_attr_polling_buffer(name, entry)
+            self._device.fill_attr_polling_buffer(name, tango.TimedAttrData(error=error))
             self._outdated.add(name)
 
 

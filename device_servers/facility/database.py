@@ -9,8 +9,11 @@ import tango
 
 from device_servers.core.failures import describe
 from device_servers.facility.errors import FacilityError
+from device_servers.latin_1 import accept_latin_1
 
 _CONNECT_SECONDS = 4.0
+
+accept_latin_1()
 
 
 def open_database() -> tango.Database:

@@ -118,8 +118,9 @@ class _DeviceReader:
         known = {name.lower(): each for name, each in self._device.catalog.attributes.items()}
         for (name, key), lines in list(stored.items()):
             if (exposed := known.get(name.lower())) and key.lower() in thresholds.KEYS:
-                with suppress(FacilityError):  # Such as a threshold for each direction.
-                    text = thresholds.as_text(exposed, key.lower(), ",".join(lines))
+                with suppress(FacilityError):  # Such as another threshold for each direction.
+                    given = thresholds.from_stored(key, lines)
+                    text = thresholds.as_text(exposed, key.lower(), given)
                     self._device.attributes.setdefault(exposed.attr_name, {})[key.lower()] = text
                     del stored[name, key]
 

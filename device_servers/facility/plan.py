@@ -156,7 +156,8 @@ class _Planner:
             stored = self._database.get_device_attribute_property(device.name, [name])
             defaults = device.catalog.attributes[name].configuration
             old = {key: str(defaults[key]) for key in thresholds.KEYS if key in defaults}
-            old |= {key: ",".join(lines) for each in stored.values() for key, lines in each.items()}
+            for each in stored.values():
+                old |= {key: thresholds.from_stored(key, lines) for key, lines in each.items()}
         new = {key: text for key, text in values.items() if not thresholds.same(old.get(key), text)}
         if not new:
             return

@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 
 from device_servers.core.declarations import Exposed
 from device_servers.facility.errors import FacilityError
@@ -51,3 +51,10 @@ def same(one: str | None, other: str | None) -> bool:
         return math.isclose(float(one or ""), float(other or ""), rel_tol=1e-12)
     except ValueError:
         return False
+
+
+def from_stored(key: str, lines: Iterable[str]) -> str:
+    """Tango stores a change threshold of 2 as one for each direction: -2 and 2."""
+    text = ",".join(lines)
+    down, _, up = text.partition(",")
+    return up.strip() if key.lower() in CHANGES and same(down.strip().lstrip("-"), up) else text

@@ -29,6 +29,7 @@ from tests.support import wait_until
 from tests.support.blocks import take_blocks
 from tests.support.commands import background
 from tests.support.examples import hot_plate
+from tests.support.lab import Lab
 from tests.support.subject import every_class
 
 
@@ -265,3 +266,30 @@ def test_demo_opens_the_panels_and_ends_with_them():
         panels.terminate()
         assert demo.wait(20) == 0
         assert "Traceback" not in demo.stderr.read()
+
+
+def test_a_missing_measurement_is_red_after_a_trip_and_grey_when_switched_off(operate, screen):
+    pump = operate("DigitelSPCe")
+    with pump.host.operating():
+        pump.simulator.trip()
+    pump.sees("Pressure", "no measurement")
+    screen.wait_until(lambda: pump["Pressure"].look.colours != GREY)
+    with pump.host.operating():
+        pump.simulator.switch(on=False)
+    screen.wait_until(lambda: pump.device.state().name != "FAULT")
+    pump.device.Off()
+    screen.wait_until(lambda: pump["Pressure"].look[:2] == ("no measurement", GREY))
+    pump.device.On()
+    pump.sees("Pressure", "mbar")
+
+
+def test_a_unit_and_a_label_in_jives_latin_1(demo, screen):
+    with Lab(demo.sandbox) as lab:
+        device = lab.rig("ThermoMeterCT").device
+        config = device.get_attribute_config("ObjectTemperature")
+        config.unit, config.label = b"\xb0C", b"Temp\xe9rature"
+        device.set_attribute_config(config)
+        operator = screen.operate(device.name())
+        operator.sees("ObjectTemperature", "\N{DEGREE SIGN}C")
+        operator.panel.close()
+    demo.sandbox.database.delete_server(lab.server)
