@@ -1,1 +1,1 @@
-"""Pins of release fc5b079. See "What stays stable" in docs/drivers.md."""
+"""Pins of the releases. See "What stays stable" in docs/drivers.md."""

@@ -3,20 +3,35 @@
 import inspect
 import json
 from pathlib import Path
+from typing import NamedTuple
 
-DATA = Path(__file__).parent / "data"
 PROGRAMS = Path(__file__).parent / "programs"
 ANY_DEFAULT = "any"
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
 
 
-def pinned(name):
-    return json.loads((DATA / f"{name}.json").read_text())
+class Release(NamedTuple):
+    commit: str
+    suffix: str
+    """Ends the names of its servers and domains, because the releases share a database."""
+
+    def __str__(self):
+        return self.commit
+
+    @property
+    def data(self):
+        return Path(__file__).parent / "data" / self.commit
+
+    def pinned(self, name):
+        return json.loads((self.data / f"{name}.json").read_text())
+
+
+FIRST, SECOND = RELEASES = Release("fc5b079", ""), Release("2b55622", "2")
 
 
 def assert_kept(released, now):
     found = list(_breaks(released, now, ""))
-    assert not found, "\n".join(["This breaks what fc5b079 released:", *found])
+    assert not found, "\n".join(["This breaks what was released:", *found])
 
 
 def signature_of(function):

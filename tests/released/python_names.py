@@ -3,7 +3,9 @@
 import dataclasses
 import inspect
 import pkgutil
+import sys
 import tomllib
+from contextlib import suppress
 from enum import Enum
 from pathlib import Path
 
@@ -23,12 +25,22 @@ DRIVERS = {
 }
 
 
-def new_simulator(package):
-    return pkgutil.resolve_name(f"protocols.{package}.simulator:{DRIVERS[package]}Simulator")()
+def new_simulator(package, **options):
+    name = f"protocols.{package}.simulator:{DRIVERS[package]}Simulator"
+    return pkgutil.resolve_name(name)(**options)
 
 
 def driver_class(package):
     return pkgutil.resolve_name(f"protocols.{package}:{DRIVERS[package]}")
+
+
+def describe_names(released):
+    now = {}
+    for name, details in released.items():
+        with suppress(ImportError, AttributeError):  # Then it is reported as gone.
+            pkgutil.resolve_name(name)
+            now[name] = describe_name(name) if details else {}
+    return now
 
 
 def describe_name(name):
@@ -85,6 +97,12 @@ def _outcome(call):
 def executables():
     project = Path(protocols.__file__).parents[1] / "pyproject.toml"
     return tomllib.loads(project.read_text())["project"]["scripts"]
+
+
+def program(executable):
+    """What runs an executable in a process of its own."""
+    target = executables()[executable]
+    return [sys.executable, "-c", f"import pkgutil; pkgutil.resolve_name({target!r})()"]
 
 
 def command_line():

@@ -1,23 +1,32 @@
-"""Records the pins from an export of the release, and never from today's code.
+"""Records the latest release's pins from an export of it, and never from today's code.
 
-Copy this folder into the export's tests/, run `python -m tests.released.record` in the export,
-and copy data/ back. This file alone may use the release's internal names.
+Put this folder in place of the export's tests/released, and run there:
+
+    python -m tests.released.record
+    tests/epics/isolated python -m tests.released.record_epics
+
+Then copy the release's folder in data/ back. Only the recorders may use internal names.
+An earlier release was recorded by this file as it stood in the commit that added its data.
 """
 
 import importlib
 import inspect
 import json
 import os
+import tempfile
+from pathlib import Path
 
 import tango
 
 from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from protocols import errors
+from protocols.command import commands_of
 from protocols.option import Option
 from protocols.parameter import Parameter
-from protocols.simulation import Outage
+from protocols.simulation import Host, Outage
 from tests.released import tango_system as system
-from tests.released.pins import ANY_DEFAULT, DATA
+from tests.released.pins import ANY_DEFAULT, FIRST
+from tests.released.pins import SECOND as RELEASE
 from tests.released.python_names import (
     DRIVERS,
     describe_command,
@@ -25,27 +34,44 @@ from tests.released.python_names import (
     describe_name,
     driver_class,
     executables,
+    new_simulator,
 )
 from tests.support.clients import wait_until
 
+DATA = RELEASE.data
 NAMES = {
-    "protocols.simulation": "Fault Outage Host Host.begin Host.end Host.close Simulator "
+    "protocols.simulation": "Fault Outage Manners Host Host.begin Host.end Host.close Simulator "
     "Simulator.receive Simulator.power_on Simulator.send Simulator.after Simulator.did",
     "protocols.line": "Parser Scan Wire.ask Wire.command Wire.frame Wire.bad_reply",
-    "protocols.codec": "Scaled",
+    "protocols.codec": "Scaled number Decades",
+    "protocols.command": "command Argument in_steps",
+    "protocols.live": "Live Live.watch Live.unwatch Live.read Live.write Live.call Live.complete "
+    "Live.start Live.close Listener.on_sample Listener.on_health Listener.on_options "
+    "Sample Quality",
+    "protocols.unanswered": "Unanswered",
     "protocols.driver": "Driver Driver.exchange Driver.read",
     "protocols.motor": "Motor Motor.wait",
     "protocols.option": "Option",
-    "protocols.parameter": "Kind Parameter",
+    "protocols.parameter": "Kind Parameter Presets",
     "device_servers.core": "expose action configure serve",
 }
 # Only ever subclassed, as the frozen programs do.
-BASES = ("protocols.register:Register", "device_servers.core:Instrument")
+BASES = (
+    "protocols.register:Register",
+    "protocols.register:ChannelRegister",
+    "device_servers.core:Instrument",
+)
+# The docs give these no other arguments or fields.
+DOCUMENTED = {
+    "protocols.live:Live": {"signature": "driver listeners"},
+    "protocols.live:Live.start": {"signature": ""},
+    "protocols.live:Sample": {"fields": "value quality error time target"},
+}
 # Tests of programs/stage.py pin what leaving these arguments out means.
 DEFAULTS_BY_EFFECT = ("device_servers.core:expose", "device_servers.core:action")
-NUMBERED_BY_AUTO = ("protocols.line:Scan", "protocols.parameter:Kind")
+NUMBERED_BY_AUTO = ("protocols.line:Scan", "protocols.parameter:Kind", "protocols.live:Quality")
 CHANGED_SETTINGS = {
-    "FeturaZoom": {"ZoomTime": 7, "ZoomMode": 1},
+    "FeturaZoom": {"ZoomTime": 7},
     "ThermoMeterCT": {"Emissivity": 0.8, "AveragingTime": 1.5},
     "CometCapacitor": {"Acceleration": 7},
     "HitachiKPF": {"BlackLevel": 12, "TriggerPolarityA": 1},
@@ -84,8 +110,15 @@ def record_names():
                 argument["default"] = ANY_DEFAULT
     for name in NUMBERED_BY_AUTO:
         found |= {f"{name}.{member}": {} for member in found.pop(name)["members"]}
-    for name in ("protocols.option:Option", "protocols.parameter:Parameter"):
-        del found[name]["fields"]
+    for name in ("option:Option", "parameter:Parameter", "parameter:Presets", "command:Argument"):
+        del found[f"protocols.{name}"]["fields"]
+    for name, parts in DOCUMENTED.items():
+        found[name] = {
+            part: {key: found[name][part][key] for key in keys.split()}
+            for part, keys in parts.items()
+        }
+    found["protocols.simulation:Manners"] = {}  # test_names.py makes one as the docs do.
+    found["protocols.simulation:Host"]["signature"]["manners"]["default"] = ANY_DEFAULT
     save("names", found)
 
 
@@ -98,6 +131,9 @@ def record_drivers():
         values = [*driver.declared(Parameter), *(n for n in ("health", "moving") if n in public)]
         options = [name for name in driver.declared(Option) if name != "port"]
         methods = [name for name in methods if name not in (*values, *options, "port")]
+        # The base classes have public methods for the front ends, which no page offers.
+        offered = {*commands_of(driver), *FIRST.pinned("drivers")[package]["methods"]}
+        methods = [name for name in methods if name in offered]
         found[package] = describe_driver(package, options, methods, values)
         for value in found[package]["values"].values():
             if value["write"] != "InvalidValueError":
@@ -106,10 +142,16 @@ def record_drivers():
 
 
 def record_server(sandbox):
-    database = sandbox.database
-    with system.five_instruments(sandbox) as (devices, hosts):
+    database, zoom = sandbox.database, system.device_name(RELEASE, "FeturaZoom")
+    sandbox.register(system.server_name(RELEASE), zoom, "FeturaZoom", {"LowMagnification": 1.04})
+    (DATA / "snapshots").mkdir(exist_ok=True)
+    with system.five_instruments(sandbox, RELEASE) as (devices, hosts):
         save("interfaces", {name: system.describe_interface(d) for name, d in devices.items()})
-        save("descriptions", {name: system.describe_description(d) for name, d in devices.items()})
+        texts = {name: device.Describe() for name, device in devices.items()}
+        save("descriptions", {name: system.describe_description(t) for name, t in texts.items()})
+        save("ranges", system.describe_ranges(devices))
+        lens = devices["FeturaZoom"]
+        lens.ZoomMode = "CONTINUOUS"
         for name, device in devices.items():
             wait_until(lambda device=device: device.state() != tango.DevState.MOVING)
             for attribute, value in CHANGED_SETTINGS[name].items():
@@ -120,8 +162,11 @@ def record_server(sandbox):
         hosts["CometCapacitor"].begin(Outage.POWER_CYCLE, 0.1)
         capacitor = devices["CometCapacitor"].name()
         wait_until(lambda: database.get_device_property(capacitor, "LatchedReset")["LatchedReset"])
-    database.put_device_property(system.device_name("FeturaZoom"), {"LowMagnification": 1.04})
-    names = [*map(system.device_name, devices), f"dserver/{system.SERVER}"]
+        hosts["FeturaZoom"].simulators[0].jams_at = 50
+        lens.ZoomPosition = 100
+        wait_until(lambda: database.get_device_property(zoom, "DoubtedPosition")["DoubtedPosition"])
+    names = [system.device_name(RELEASE, name) for name in devices]
+    names.append(f"dserver/{system.server_name(RELEASE)}")
     entries = {name: system.read_entries(database, name) for name in names}
     for each in entries.values():
         each["properties"].pop("Port", None)
@@ -154,7 +199,34 @@ def act_as_operator(devices):
     return found
 
 
+def record_export(sandbox):
+    """The first release's lab, with what a file or an operator could add to it since."""
+    filed, database = f"filed{RELEASE.suffix}", sandbox.database
+    text = (FIRST.data / "lab.toml").read_text().replace("filed", filed)
+    with tempfile.TemporaryDirectory() as folder:
+        (file := Path(folder, "lab.toml")).write_text(text)
+        system.serial_tango("register", file, "--write")
+    pyrometer = f"{filed}/furnace/pyrometer"
+    limits = {"Emissivity": {"min_value": ["0.2"], "max_value": ["0.99"]}}
+    database.put_device_attribute_property(pyrometer, limits)
+    database.put_device_property(pyrometer, {"Note": "Left out, with a comment"})
+    (DATA / "lab.toml").write_text(system.serial_tango("export", f"{filed}/*"))
+
+
+def record_recordings():
+    (DATA / "recordings").mkdir(exist_ok=True)
+    for name, options, flags in (
+        ("FeturaZoom", {}, ()),
+        ("DigitelSPCe", {"dialect": "telnet"}, ("--property", "Dialect=telnet")),
+    ):
+        file = DATA / "recordings" / f"{name}.txt"
+        with Host(new_simulator(system.PACKAGES[name], **options), tcp_port=0) as host:
+            system.serial_tango("probe", name, host.url, "--record", file, "--yes", *flags)
+
+
 def main():
+    DATA.mkdir(exist_ok=True)
+    record_recordings()
     record_names()
     record_drivers()
     save("command_line", {"executables": list(executables()), "serial-tango": describe_command()})
@@ -162,8 +234,11 @@ def main():
     with Sandbox() as sandbox:
         os.environ["TANGO_HOST"] = sandbox.tango_host
         record_server(sandbox)
+        record_export(sandbox)
+    with Sandbox() as sandbox:  # An empty database, for the exported file alone.
+        os.environ["TANGO_HOST"] = sandbox.tango_host
         system.serial_tango("register", DATA / "lab.toml", "--write")
-        save("filed_lab", system.describe_filed_lab(sandbox.database))
+        save("filed_lab", system.describe_filed_lab(sandbox.database, RELEASE))
         dsconfig = system.serial_tango("register", DATA / "lab.toml", "--dsconfig")
         save("dsconfig", json.loads(dsconfig))
 

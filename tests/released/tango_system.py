@@ -7,10 +7,9 @@ import tango
 from typer.testing import CliRunner
 
 from protocols.simulation import Host
-from tests.released.python_names import command_line, executables, new_simulator
+from tests.released.python_names import command_line, new_simulator, program
 from tests.support.clients import wait_until
 
-SERVER = "SerialInstruments/kept"
 PACKAGES = {
     "FeturaZoom": "fetura",
     "ThermoMeterCT": "thermometer",
@@ -20,8 +19,12 @@ PACKAGES = {
 }
 
 
-def device_name(class_name):
-    return f"kept/{class_name.lower()}/1"
+def server_name(release):
+    return f"SerialInstruments/kept{release.suffix}"
+
+
+def device_name(release, class_name):
+    return f"kept{release.suffix}/{class_name.lower()}/1"
 
 
 def serial_tango(*arguments, status=0):
@@ -32,9 +35,9 @@ def serial_tango(*arguments, status=0):
 
 
 @contextmanager
-def running(sandbox, server, program, names):
+def running(sandbox, server, arguments, names):
     """Yields a proxy for each name, once its device has reached its instrument."""
-    process = sandbox.start_server(server, program=[str(each) for each in program])
+    process = sandbox.start_server(server, program=[str(each) for each in arguments])
     try:
         devices = [tango.DeviceProxy(name) for name in names]
         wait_until(
@@ -47,16 +50,16 @@ def running(sandbox, server, program, names):
 
 
 @contextmanager
-def five_instruments(sandbox):
+def five_instruments(sandbox, release):
     """The executable SerialInstruments on new simulators. Yields devices and hosts by class."""
-    target = executables()["SerialInstruments"]
-    program = ["-c", f"import pkgutil; pkgutil.resolve_name({target!r})()"]
+    server, names = server_name(release), [device_name(release, name) for name in PACKAGES]
     with ExitStack() as stack:
         hosts = {}
-        for name, package in PACKAGES.items():
-            hosts[name] = stack.enter_context(Host(new_simulator(package)))
-            sandbox.register(SERVER, device_name(name), name, {"Port": hosts[name].url})
-        devices = stack.enter_context(running(sandbox, SERVER, program, map(device_name, hosts)))
+        for name, (class_name, package) in zip(names, PACKAGES.items(), strict=True):
+            hosts[class_name] = host = stack.enter_context(Host(new_simulator(package)))
+            sandbox.register(server, name, class_name, {"Port": host.url})
+        arguments = program("SerialInstruments")[1:]
+        devices = stack.enter_context(running(sandbox, server, arguments, names))
         yield dict(zip(hosts, devices, strict=True)), hosts
 
 
@@ -84,13 +87,24 @@ def describe_interface(device):
     }
 
 
-def describe_description(device):
-    """`Describe`, with only the type of each text that is meant for people."""
-    description = json.loads(device.Describe())
+def describe_description(text):
+    """`Describe`, with only the type of each text that is meant for people, and no format."""
+    description = json.loads(text)
     for entry in (*description["attributes"].values(), *description["commands"].values()):
-        for key in entry.keys() & {"group", "confirm", "doc"}:
+        entry.pop("display", None)
+        for key in entry.keys() & {"arguments", "returns"}:
+            entry[key] = {str(n): each | {"label": "str"} for n, each in enumerate(entry[key])}
+        for key in entry.keys() & {"group", "confirm", "doc", "caption"}:
             entry[key] = type(entry[key]).__name__
     return description
+
+
+def describe_ranges(devices):
+    """Rounded, because the last digits of a converted limit may change."""
+    return {
+        name: json.loads(device.DescribeRanges(), parse_float=lambda n: float(f"{float(n):.4g}"))
+        for name, device in devices.items()
+    }
 
 
 def describe_tuning(device):
@@ -125,14 +139,15 @@ def write_entries(database, name, entries):
         database.put_device_attribute_property(name, entries["attributes"])
 
 
-def describe_filed_lab(database):
-    """What registering data/lab.toml has put in the database."""
-    starter = database.get_server_info("SerialInstruments/filed")
+def describe_filed_lab(database, release):
+    """What registering the release's lab.toml has put in the database."""
+    filed = f"filed{release.suffix}"
+    starter = database.get_server_info(f"SerialInstruments/{filed}")
     found = {
         "starter": [starter.host, starter.level],
-        "alias": database.get_device_from_alias("filed_temperature"),
+        "alias": database.get_device_from_alias(f"{filed}_temperature"),
     }
-    for server in ("SerialInstruments/filed", "HitachiKPF/filed"):
+    for server in (f"SerialInstruments/{filed}", f"HitachiKPF/{filed}"):
         listed = list(database.get_device_class_list(server).value_string)
         found[server] = {
             name: {"class": class_name} | read_entries(database, name)

@@ -1,6 +1,7 @@
-"""Programs that were written against fc5b079 run unchanged."""
+"""Programs that were written against a release run unchanged."""
 
 import json
+import re
 import runpy
 from contextlib import ExitStack
 from types import SimpleNamespace
@@ -22,6 +23,13 @@ def test_the_examples_of_the_drivers_page(capsys):
     lens, no_measurement = capsys.readouterr().out.splitlines()
     assert lens.startswith("70123 ")
     assert "voltage" in no_measurement.lower()
+
+
+def test_the_example_of_the_live_page(capsys):
+    runpy.run_path(str(PROGRAMS / "live_example.py"))
+    printed = capsys.readouterr().out
+    assert re.search(r"^MOVING .*^[\d.]+ 300 VALID $.*^ON ", printed, re.M | re.S), printed
+    assert re.search(r"^\d+\.\d$", printed, re.M), "the temperature"
 
 
 def test_the_worked_example_of_a_sixth_instrument(sandbox):
