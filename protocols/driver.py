@@ -12,6 +12,7 @@ from protocols.health import READY, Health
 from protocols.line import Link, LinkSettings, Wire, url
 from protocols.line.diagnostics import TRACE_LENGTH
 from protocols.option import BOOLEAN, Form, Option, one_of, real_number
+from protocols.outcome import Outcome
 from protocols.parameter import Kind, Parameter
 from protocols.register import Computed, Register
 
@@ -78,6 +79,9 @@ class Driver(ABC):
     replies_name_sender: ClassVar[bool] = False
     resync_drops_late_replies: ClassVar[bool] = False
     """True if `_resync` discards input up to a reply that it can recognise as its own."""
+
+    move_outcome: Outcome | None = None
+    """Of the move that was last asked for or noticed."""
 
     port = Option(Form(url.ALLOWED, url.check_url), default="", required=True, doc="The port")
     baud_rate = baud_rate_option((9600,), 9600)
@@ -182,11 +186,6 @@ class Driver(ABC):
         return READY
 
     @property
-    def shortfall(self) -> str:
-        """Why the last move did not reach its target, or "" if it did. Sends nothing."""
-        return ""
-
-    @property
     def check_period(self) -> float:
         """Seconds until `check` is next due."""
         return 1.0
@@ -196,6 +195,9 @@ class Driver(ABC):
         if time.monotonic() - self.link.last_reply_at >= self.check_period:
             self._ping()
         return self.health
+
+    def lose_track(self, cause: str, details: str = "") -> None:  # noqa: B027
+        """Give up on the outcome of any move. `cause` is a clause, as "the link was lost"."""
 
     def is_changing(self, parameter: Parameter[Any]) -> bool:
         """Whether the value is on its way to a target. Sends nothing."""

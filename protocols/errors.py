@@ -2,6 +2,9 @@
 
 from typing import ClassVar
 
+INTERNAL_ERROR = "INTERNAL_ERROR"
+"""The reason of an exception that no code of ours has foreseen."""
+
 
 def describe_bug(error: BaseException) -> str:
     """The text for an exception that no code of ours has foreseen."""
@@ -65,6 +68,12 @@ class MoveError(InstrumentError):
     reason = "MOVE_FAILED"
 
 
+class SupersededError(MoveError):
+    """With LatestTargetWins, a later target has taken the place of this one."""
+
+    reason = "SUPERSEDED"
+
+
 class LinkError(InstrumentError):
     """Base of the faults between us and the instrument."""
 
@@ -103,3 +112,11 @@ class OutcomeUnknownError(LinkError):
     """An action was sent and not confirmed. It may have run, so it is never sent again."""
 
     reason = "OUTCOME_UNKNOWN"
+
+
+def reason_of(error: BaseException) -> str:
+    return error.reason if isinstance(error, InstrumentError) else INTERNAL_ERROR
+
+
+def text_of(error: BaseException) -> str:
+    return str(error) if isinstance(error, InstrumentError) else describe_bug(error)

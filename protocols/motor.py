@@ -12,15 +12,17 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from protocols.driver import Driver
 from protocols.errors import (
     BusyError,
-    InstrumentError,
     LineBusyError,
     LinkError,
     MoveError,
     OutcomeUnknownError,
+    SupersededError,
+    text_of,
 )
 from protocols.health import READY, Condition, Health
 from protocols.line import Wire, current_call
 from protocols.option import BOOLEAN, Option, real_number
+from protocols.outcome import Outcome, Verdict
 from protocols.parameter import Kind, Parameter
 
 G = TypeVar("G")
@@ -49,6 +51,11 @@ class Move(Generic[G]):
     """A message about it may have been missed, so the instrument has to be asked."""
     seems_at_rest: bool = False
     """It may have ended, which a few more checks will show. Until then it is not overdue."""
+    disturbed: bool = False
+    """It fails even if it arrives, for a reason that the health at rest gives."""
+    was_late: bool = False
+    """A check has begun after its time was up."""
+    outcome: Outcome = field(default_factory=Outcome)
 
 
 class _Waiting(NamedTuple):
@@ -58,6 +65,15 @@ class _Waiting(NamedTuple):
     value: Any
     at_rest: Health
     """The instrument's health when the target was written."""
+    outcome: Outcome
+
+    def __str__(self) -> str:
+        return f"{self.value} {self.parameter.unit}".rstrip()
+
+
+class _Caller(threading.local):
+    outcome: Outcome | None = None
+    """Of this thread's last move, until `wait` has reported it."""
 
 
 class Motor(Driver, Generic[G]):
@@ -79,6 +95,7 @@ class Motor(Driver, Generic[G]):
         self._dropped_target = ""
         self._arrived_at = -math.inf
         self._motion_lock = threading.RLock()
+        self._caller = _Caller()
 
     @property
     def moving(self) -> bool:
@@ -93,11 +110,11 @@ class Motor(Driver, Generic[G]):
         if move is not None:
             return Health(Condition.MOVING, f"The {move.what} is under way.")
         if self._failure and at_rest.condition is Condition.ON:
-            return Health(Condition.ALARM, self.shortfall)
-        return Health(at_rest.condition, f"{at_rest.text} {self.shortfall}".rstrip())
+            return Health(Condition.ALARM, self._shortfall)
+        return Health(at_rest.condition, f"{at_rest.text} {self._shortfall}".rstrip())
 
     @property
-    def shortfall(self) -> str:
+    def _shortfall(self) -> str:
         return f"{self._failure} {self._dropped_target}".strip()
 
     @property
@@ -147,17 +164,25 @@ class Motor(Driver, Generic[G]):
             if self._move is None or self._move.overdue:
                 super().write(parameter, value)
             else:
-                target = parameter.checked(self, value)
-                self._waiting_target = _Waiting(parameter, target, self._health_at_rest())
-                self._dropped_target = ""
+                target, replaced = parameter.checked(self, value), self._waiting_target
+                waiting = _Waiting(parameter, target, self._health_at_rest(), Outcome())
+                self._waiting_target, self._dropped_target = waiting, ""
+                self.move_outcome = self._caller.outcome = waiting.outcome
+                if replaced:
+                    text = f"The waiting target, {replaced}, was replaced by {waiting}."
+                    replaced.outcome.end(SupersededError(text))
 
     def wait(self, timeout: float | None = None) -> None:
-        """Block until the move has ended. Raises MoveError unless the instrument arrived.
+        """Block until the move has ended. Raises MoveError unless it has ended well.
 
-        Gives up after `timeout` seconds or `move_timeout`, whichever ends first.
+        That is the calling thread's own move, if it has one, whatever other threads have begun
+        since. Gives up after `timeout` seconds or `move_timeout`, whichever ends first.
         """
         deadline = time.monotonic() + (self.move_timeout if timeout is None else timeout)
-        while (move := self._move_under_way()) is not None:
+        own = self._caller.outcome
+        if own and own.verdict is Verdict.DONE:
+            own = None
+        while (move := self._move_under_way()) and not (own and move.outcome.order > own.order):
             try:
                 self.check()
             except LinkError:
@@ -166,11 +191,18 @@ class Motor(Driver, Generic[G]):
                 time.sleep(_RETRY_SECONDS)
                 continue
             if self._move is move and move.overdue:
-                raise MoveError(self._too_slow(move))
+                break
             if self._move is move and timeout is not None and time.monotonic() > deadline:
                 raise MoveError(f"The {move.what} is still under way after {timeout:g} s.")
-        if self.shortfall:
-            raise MoveError(self.shortfall)
+        self._caller.outcome = None
+        if outcome := own or self.move_outcome:
+            outcome.raise_error()
+
+    def lose_track(self, cause: str, details: str = "") -> None:
+        if move := self._move:
+            text = f"The outcome of the {move.what} is unknown, because {cause}. {details}"
+            move.outcome.end(OutcomeUnknownError(text.rstrip()))
+        self._drop_waiting_target(cause)
 
     def connect(self) -> None:
         if not self.link.is_up and self._move is not None:
@@ -201,16 +233,25 @@ class Motor(Driver, Generic[G]):
                 send()
             except OutcomeUnknownError:
                 move.unwatched = True
-                self._note_start(move)
+                self._note_own_start(move)
                 raise
             except BaseException:
                 self._move = previous
                 raise
-            self._note_start(move)
+            self._note_own_start(move)
+
+    def _note_own_start(self, move: Move[G]) -> None:
+        waiting, self._waiting_target = self._waiting_target, None
+        if waiting:  # Its writer has been waiting for this outcome.
+            move.outcome = waiting.outcome
+        else:
+            self._caller.outcome = move.outcome
+        self._note_start(move)
 
     def _note_start(self, move: Move[G]) -> None:
         # Only now, because sending may have had to wait for the line to recover from a fault.
         move.started_at = time.monotonic()
+        self.move_outcome = move.outcome
         self._failure = self._dropped_target = ""
 
     def _move_under_way(self) -> Move[G] | None:
@@ -234,42 +275,57 @@ class Motor(Driver, Generic[G]):
         late = time.monotonic() - move.started_at > self.move_timeout
         move.unwatched |= late
         if self._has_stopped(move):
-            missed = self._missed(move)
-            if missed:
-                self._failure = f"The {move.what} failed: {missed}"
-            elif move.overdue:
-                self._failure = f"{self._too_slow(move)} It has arrived since."
-            else:
-                self._arrived_at = time.monotonic()
-            self._move = None
-            self._start_waiting_target()
-        elif late and not move.seems_at_rest:
+            self._judge(move)
+        elif move.was_late and not move.seems_at_rest:
             move.overdue = True
+            move.outcome.end(MoveError(self._too_slow(move)))
             self._drop_waiting_target("the move before it took too long")
+        # One late look proves nothing: it may be we who were held up, and not the instrument.
+        move.was_late = late
 
-    def _start_waiting_target(self) -> None:
-        """Move to the waiting target, unless the move before it has ended with a problem."""
-        waiting = self._waiting_target
-        if waiting is None:
-            return
+    def _judge(self, move: Move[G]) -> None:
+        """The one place where a move that has stopped gets its verdict."""
+        missed, at_rest = self._missed(move), self._health_at_rest()
+        if missed:
+            self._failure = f"The {move.what} failed: {missed}"
+        elif move.overdue:
+            self._failure = f"{self._too_slow(move)} It has arrived since."
+        else:
+            self._arrived_at = time.monotonic()
+        self._move = None
+        if self._failure:
+            move.outcome.end(MoveError(self.health.text))
+        elif move.disturbed or at_rest.condition is Condition.FAULT:
+            move.outcome.end(MoveError(f"The {move.what} has ended. {at_rest.text}"))
+        if (waiting := self._waiting_target) and self._start_waiting_target(waiting, move):
+            text = f"The {move.what} has given way to a later target, {waiting}."
+            move.outcome.end(SupersededError(text))
+        move.outcome.end(warning=at_rest.text if at_rest.condition is Condition.ALARM else "")
+
+    def _start_waiting_target(self, waiting: _Waiting, before: Move[G]) -> bool:
+        """Returns whether it has begun. It does not after a move that has ended with a problem."""
         if self._failure:
             self._drop_waiting_target("the move before it failed")
-        elif self._health_at_rest() not in (READY, waiting.at_rest):
+        elif before.disturbed or self._health_at_rest() not in (READY, waiting.at_rest):
             self._drop_waiting_target("the instrument reported a problem")
         else:
-            self._waiting_target = None
             try:
                 self._write_checked(waiting.parameter, waiting.value)
             except OutcomeUnknownError:
                 pass  # `check` finds out whether it runs.
-            except InstrumentError as error:
-                self._failure = f"The move to the waiting target did not start. {error}"
+            except Exception as error:
+                self._failure = f"The move to the waiting target did not start. {text_of(error)}"
+                waiting.outcome.end(MoveError(self._failure))
+            if self._waiting_target:  # No move has taken it over.
+                self._waiting_target = None
+                waiting.outcome.end()
+        return self._move is not None
 
     def _drop_waiting_target(self, because: str) -> None:
         waiting, self._waiting_target = self._waiting_target, None
         if waiting is not None:
-            target = f"{waiting.value} {waiting.parameter.unit}".rstrip()
-            self._dropped_target = f"The waiting target, {target}, was dropped because {because}."
+            self._dropped_target = f"The waiting target, {waiting}, was dropped because {because}."
+            waiting.outcome.end(MoveError(self._shortfall))
 
     def _too_slow(self, move: Move[G]) -> str:
         return f"The {move.what} outlasted MoveTimeout ({self.move_timeout:g} s)."

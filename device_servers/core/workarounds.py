@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import tango
 
 from device_servers.core.catalog import Catalog
-from protocols.live import Sample, crowd
+from protocols.live import Sample
 
 _NO_DATA = "API_NoDataYet"
 _USUAL_LANDING_SECONDS, _LONGEST_LANDING_SECONDS = 0.002, 0.5
@@ -31,7 +31,6 @@ def adopt_polling_thread() -> None:
     if not hasattr(_thread, "is_kept"):
         _thread.is_kept = True
         ctypes.pythonapi.PyGILState_Ensure()
-        crowd.join()
 
 
 def items_of(vector: Any) -> list[Any]:

@@ -28,7 +28,7 @@ from protocols.comet.travel import Travel
 from protocols.comet.watch import Watch
 from protocols.command import Argument, command
 from protocols.driver import baud_rate_option
-from protocols.errors import BusyError, InvalidValueError, MoveError
+from protocols.errors import BusyError, InvalidValueError
 from protocols.health import Condition, Health
 from protocols.line import current_call
 from protocols.motor import Motor, Move, move_timeout_option
@@ -358,13 +358,9 @@ class Comet(Motor[Goal]):
         """Reading the micro-step position after every move would slow a scan down."""
         return parameter is not Comet.micro_step_position
 
-    def wait(self, timeout: float | None = None) -> None:
-        """Block until the move has ended. Raises MoveError unless the drive arrived, and also if
-        it then reports an error or a reset.
-        """
-        super().wait(timeout)
-        if trouble := self._motion.trouble:
-            raise MoveError(trouble)
+    def close(self) -> None:
+        super().close()
+        self._status.save()  # The last exchange may have told of a reset.
 
     def move_to(self, capacitance: float, timeout: float | None = None) -> None:
         """Move to a capacitance in pF, and block until the drive has arrived."""

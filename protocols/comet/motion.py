@@ -75,8 +75,6 @@ class Motion:
         self._watch = watch
         self._pace = pace
         self.last_target: Target | None = None
-        self.trouble = ""
-        """The error or reset with which the last move ended, even if it reached its target."""
 
     def read_ahead(self) -> None:
         """Read what every move needs. On a slow link that would not fit in the first one's call."""
@@ -169,8 +167,7 @@ class Motion:
         elif missed and blind and goal.announced_after is None and steps != start:
             status.suspect_reset()
         status.save()
-        has_trouble = status.has_error or status.resets != goal.resets
-        self.trouble = f"The {move.what} has ended. {status.health.text}" if has_trouble else ""
+        move.disturbed = status.resets != goal.resets
         self._watch.note_rest(steps)
         self.last_target = goal.target
         self._heard.forget()

@@ -56,10 +56,6 @@ class Status:
             texts.append(f"{doubt} Its position is in doubt: run Initialize.")
         return Health(condition, " ".join(texts)) if texts else READY
 
-    @property
-    def has_error(self) -> bool:
-        return any(self._errors & bit for bit in Error)
-
     def recall(self, doubt: str, store: Callable[[str], None]) -> None:
         self.doubt = self._stored = doubt
         self._store = store

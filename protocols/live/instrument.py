@@ -1,13 +1,13 @@
-"""The object between a driver and any front end."""
+"""The object between a driver and any front end. `supervisor.py` has its states."""
 
+import logging
 import math
-import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext, suppress
-from typing import Any, Generic, Protocol, Self, TypeVar
+from typing import Any, Generic, Self, TypeVar
 
-from protocols.command import Command, command_of
+from protocols.command import Command, command_of, upper_camel
 from protocols.driver import Driver, StillLoadingError
 from protocols.errors import (
     BusyError,
@@ -15,19 +15,20 @@ from protocols.errors import (
     InvalidValueError,
     LineBusyError,
     LinkError,
+    OutcomeUnknownError,
 )
 from protocols.health import Health
 from protocols.line import Call, Priority
-from protocols.live.journal import Journal, Listener
-from protocols.live.outcome import Moves
-from protocols.live.poller import Poller
-from protocols.live.sampler import Sampler
+from protocols.live.actions import Action, Actions
+from protocols.live.lock import InstrumentLock
+from protocols.live.long_command import LongCommand
+from protocols.live.outbox import Clock, Listener, Outbox
+from protocols.live.sampler import QUICK_SECONDS, Sampler
 from protocols.live.samples import Sample
 from protocols.live.schedule import SPARE_PERIOD, Schedule
 from protocols.live.supervisor import CONNECTING, Supervisor
-from protocols.live.turns import Turns
-from protocols.live.work import Work
 from protocols.live.worker import Context, Worker
+from protocols.outcome import Outcome, Verdict
 from protocols.parameter import Kind, Parameter
 
 D = TypeVar("D", bound=Driver)
@@ -38,15 +39,9 @@ CALL_SECONDS = 2.4
 _BACKGROUND_SECONDS = 8.0
 _BACKGROUND_TIMEOUTS = 20
 _FIRST_CONNECTION_SECONDS = 0.7
+_LONGEST_POLL_SECONDS = 0.25
 _TICK_SECONDS, _TICK_SLACK = 1.3, 0.5
-
-
-class Clock(Protocol):
-    """The functions of the module `time` that `Live` uses, so that tests can replace them."""
-
-    def monotonic(self) -> float: ...
-
-    def time(self) -> float: ...
+_PAUSE_AFTER_BUG = 1.0
 
 
 class Live(Generic[D]):
@@ -62,23 +57,24 @@ class Live(Generic[D]):
         *listeners: Listener,
         clock: Clock = time,
         spare_period: float = SPARE_PERIOD,
+        actions: Actions | None = None,
     ) -> None:
         self.driver = driver
         self.health = CONNECTING
+        self.actions = actions or Actions()
         self._clock = clock
-        self._journal = Journal(listeners, clock.time)
+        self._outbox = Outbox(listeners, clock)
         self._schedule = Schedule(spare_period)
-        self._turns = Turns(driver.link.settings.reserve_seconds)
+        self._lock = InstrumentLock(driver.link.settings.reserve_seconds)
         self._background_seconds = max(_BACKGROUND_SECONDS, _BACKGROUND_TIMEOUTS * driver.timeout)
-        self._sampler = Sampler(driver, self._journal, self._schedule, self._turns, clock.monotonic)
+        self._sampler = Sampler(driver, self._outbox, self._schedule, self._lock, clock.monotonic)
         self._options = dict(driver.options)
-        self._work: Work | None = None
-        self._moves = Moves()
+        self._command: LongCommand | None = None
+        self._under_way: dict[Action, None] = {}
         self._was_up = self._has_news = False
         self._supervisor = Supervisor(driver, clock.monotonic)
-        self._poller = Poller(driver, self._sampler, self._supervisor, self._turns, clock.monotonic)
-        self._tick_due = self._worked_at = clock.monotonic()
-        self._worker = Worker(self.step, driver.link.settings.name)
+        self._tick_due = self._advanced_at = clock.monotonic()
+        self._worker = Worker(self._step_or_fault, driver.link.settings.name)
         driver.auto_connect = False
         driver.on_news = driver.link.on_down = self._note_news
 
@@ -95,18 +91,29 @@ class Live(Generic[D]):
             self.driver.link.join_line()
         self._worker.start(within)
 
-    def close(self) -> None:
-        """Let a running action end, then free the port."""
+    def close(self, timeout: float = 10.0) -> None:
+        """Let a running action end, free the port, and tell listeners of what is still untold.
+
+        It waits up to `timeout` seconds for its thread, which may be opening a network port.
+        """
         self._worker.stop()
-        if (holder := self._turns.holder) and holder.is_action:
-            with suppress(LineBusyError), self._turns.take(Call(CALL_SECONDS), first=True):
+        if (holder := self._lock.holder) and holder.is_action:
+            with suppress(LineBusyError), self._lock.acquired(Call(CALL_SECONDS), first=True):
                 pass
+        self._supervisor.is_closed = True
         self.driver.close()
-        self._worker.join()
-        self._moves.close()
-        if work := self._work:
-            work.abandon()
+        self._worker.join(timeout)
+        self.health = self._find_health()
+        if command := self._running_command:
+            command.outcome.end(
+                OutcomeUnknownError(f"The driver was closed during {command.name}.")
+            )
+        self._note_outcomes()
+        self._note_options()
+        self._outbox.tell()
         self._schedule.abandon()
+
+    # Reading. Clients, polls and the background thread all go through `_read`.
 
     @property
     def pending_reads(self) -> int:
@@ -126,6 +133,21 @@ class Live(Generic[D]):
     def unwatch(self, parameter: Parameter[Any]) -> None:
         self._schedule.unwatch(parameter)
 
+    def read(self, *parameters: Parameter[Any]) -> list[Sample]:
+        """A fresh sample of each. One that fails holds its error; nothing is raised."""
+        ends_at, asked_in = self._admit(), self._lock.turns
+        found: dict[Parameter[Any], Sample] = {}
+        for batch in self._sampler.batches(parameters):
+            while batch[0] not in found:
+                call = Call(ends_at - time.monotonic(), has_client=True)
+                try:
+                    found |= self._read(call, batch, asked_in)
+                except (LineBusyError, StillLoadingError) as error:
+                    if not self._can_try_again(call, error):
+                        found |= dict.fromkeys(batch, Sample(error=error, time=self._outbox.now()))
+        self._tell()
+        return [found[each] for each in parameters]
+
     def refresh(self, parameters: Iterable[Parameter[Any]], wait: float = 0.0) -> bool:
         """Have values read in the background. Returns whether that was done within `wait` s."""
         ends_at = time.monotonic() + wait
@@ -135,137 +157,165 @@ class Live(Generic[D]):
         return has_ended and not self._schedule.is_abandoned
 
     def poll(self, parameters: Sequence[Parameter[Any]], period: float, wait: float) -> bool:
-        """As `refresh`, for a thread that asks every `period` and can do the work itself."""
+        """As `refresh`, for a control system's thread that asks every `period`.
+
+        Handing a poll to the background thread and back takes more CPU than the poll. So this
+        thread reads by itself, as long as not even a lost reply could make it late.
+        """
         ends_at, wakes = time.monotonic() + wait, self._worker.wakes
+        brief = min(period - self.driver.timeout - QUICK_SECONDS, _LONGEST_POLL_SECONDS)
         is_idle = self.driver.link.is_up and not (self._has_news or self._schedule.requested)
-        if wait and is_idle and (call := self._poller.new_call(period, self._background_seconds)):
-            is_read = self._poller.read(call, parameters)
-            if is_read and self._poller.check(call, period):
-                self._tick_if_due()
-                if self._schedule.is_empty and not self._has_news:
-                    self._worker.relieve(wakes)
-            elif call.gives_way or self._supervisor.due(now := self._clock.monotonic()) <= now:
+        if wait and brief > 0 and is_idle and self._sampler.quick.issuperset(parameters):
+            call, is_read = Call(self._background_seconds, Priority.BACKGROUND, brief=brief), False
+            try:
+                for batch in self._sampler.batches(parameters):
+                    self._read(call, batch)
+                is_read = True
+                self._stand_in(call, period, wakes)
+            except (LineBusyError, StillLoadingError):
                 self._worker.wake()
             self._tell()
             if is_read:
                 return True
         return self.refresh(parameters, ends_at - time.monotonic())
 
-    def read(self, *parameters: Parameter[Any]) -> list[Sample]:
-        """A fresh sample of each. One that fails holds its error; nothing is raised."""
-        ends_at, asked_in = self._admit(), self._turns.count
-        found: dict[Parameter[Any], Sample] = {}
-        for batch in self._sampler.batches(parameters):
-            while batch[0] not in found:
-                call = Call(ends_at - time.monotonic(), has_client=True)
-                is_local = batch[0].kind is Kind.DIAGNOSTIC and not batch[0].streamed
-                try:
-                    with nullcontext() if is_local else self._turns.take(call):
-                        found |= {each: self._sampler.shared(each, asked_in) for each in batch}
-                except (LineBusyError, StillLoadingError) as error:
-                    if not self._can_try_again(call, error):
-                        found |= dict.fromkeys(batch, Sample(error=error, time=self._journal.now()))
-        self._tell()
-        return [found[each] for each in parameters]
+    def _read(
+        self, call: Call, batch: list[Parameter[Any]], asked_in: float = math.inf
+    ) -> dict[Parameter[Any], Sample]:
+        is_in_memory = batch[0].kind is Kind.DIAGNOSTIC and not batch[0].streamed
+        call.registers.clear()  # An action may have come since the call's last turn.
+        with nullcontext() if is_in_memory else self._lock.acquired(call):
+            return {each: self._sampler.read(each, asked_in) for each in batch}
+
+    def _stand_in(self, call: Call, period: float, wakes: int) -> None:
+        """Polls that come often enough do the checks too, and let the background thread sleep."""
+        if period > self.driver.check_period:
+            return
+        now = self._clock.monotonic()
+        if self._supervisor.due(now) <= now + period / 2:  # No later poll is nearer to its time.
+            call.registers.clear()
+            with self._lock.acquired(call):
+                self._supervisor.check()
+                self._sampler.take_unasked()
+        self._tick_if_due()
+        if self._schedule.is_empty:
+            self._worker.relieve(wakes)
+
+    # Acting. Each write and command is an `Action`, with a number and one outcome.
 
     def write(self, parameter: Parameter[T], value: T) -> None:
         """Returns once the instrument has taken the value. A move has then only begun."""
-        self._act(lambda: self.driver.write(parameter, value), (parameter,))
+        with self._recorded(upper_camel(parameter.name), [value]) as action:
+            self._act(action, lambda: self.driver.write(parameter, value), (parameter,))
 
     def call(self, method: Callable[..., T], *arguments: Any) -> T:
         """Run a driver's command, as in `live.call(Comet.move_steps, 10)`.
 
-        Long work that outlasts the call goes on, and health tells how it ends.
+        A long command that outlasts the call goes on, and its outcome tells how it ends.
         """
         declared = command_of(method) or Command(method.__name__, "", changes=None)
-        bound = getattr(self.driver, method.__name__)
-        if not hasattr(bound, "steps"):
-            return self.perform(declared, lambda: bound(*arguments))  # type: ignore[no-any-return]
+        bound, ends_at = getattr(self.driver, method.__name__), time.monotonic() + CALL_SECONDS
 
-        def begin() -> Work:
-            self._work = Work(declared, bound.steps(self.driver, *arguments))
-            return self._work
+        is_long = hasattr(bound, "steps")
 
-        ends_at = time.monotonic() + CALL_SECONDS
-        work = self.perform(declared, begin)
-        if not work.has_ended:
-            work.told.wait(ends_at - time.monotonic())
-        if work.error:
-            raise work.error
-        return None  # type: ignore[return-value]
+        def run() -> Any:
+            if declared.acts:
+                self.driver.require_write_access()
+            if not is_long:
+                return bound(*arguments)
+            self._command = LongCommand(declared, bound.steps(self.driver, *arguments))
+            return None
 
-    def perform(self, declared: Command, action: Callable[[], T]) -> T:
+        with self._recorded(declared.name, arguments) as action:
+            result: T = self._act(action, run, declared.changes, acts=declared.acts or is_long)
+        if is_long and action.told.wait(ends_at - time.monotonic()):
+            action.outcome.raise_error()
+        return result
+
+    def perform(self, declared: Command, work: Callable[[], T], *arguments: Any) -> T:
         """Run any function that uses the driver as the command `declared`."""
-        if declared.acts:
+        if not declared.acts:
+            return self._act(None, work, declared.changes, acts=False)
+        with self._recorded(declared.name, arguments) as action:
             self.driver.require_write_access()
-        return self._act(action, declared.changes, acts=declared.acts)
+            return self._act(action, work, declared.changes)
 
     def complete(self, action: Callable[[], T]) -> T:
         """Run a function that calls `write` or `call`, and wait for the move or work it begins.
 
         Raises if that fails. In either case, listeners have received the changed values by then.
         """
-        past_move = move if (move := self._moves.latest) and move.done() else None
-        past_work = self._work
-        result = action()
+        with self.actions.collected() as begun:
+            result = action()
         try:
-            if (work := self._work) and work is not past_work and not work.has_ended:
-                work.told.wait()
-            if work and work is not past_work and work.error:
-                raise work.error
-            if (move := self._moves.latest) and move is not past_move:
-                move.result()
+            lasting = [each for each in begun if each.lasts]
+            for each in lasting:
+                each.told.wait()
+                if each is lasting[-1] or each.outcome.verdict is not Verdict.SUPERSEDED:
+                    each.outcome.raise_error()
         finally:
             self.refresh(list(self._schedule.requested), _BACKGROUND_SECONDS)
-            self._journal.tell()
+            self._outbox.tell()
         return result
 
-    def step(self) -> float:
-        """Do the most urgent piece of background work. Returns the seconds until the next."""
-        now, link = self._clock.monotonic(), self.driver.link
-        self._tick_if_due()
-        read_due, parameters = self._schedule.due(now)
-        jobs: list[tuple[float, Callable[[], None]]] = [
-            (-math.inf if self._has_news else math.inf, self._pass_on_news),
-            (self._tick_due, self._tick),
-            (read_due, lambda: self._read_in_background(parameters)),
-        ]
-        if self._work and not self._work.has_ended:  # An outage ends it before we connect again.
-            jobs.append((self._worked_at if link.is_up else -math.inf, self._advance_work))
-        jobs.append((self._supervisor.due(now), self._check if link.is_up else self._connect))
-        due, job = min(jobs, key=lambda each: each[0])
-        if due > now:
-            return due - now
-        with suppress(LineBusyError, StillLoadingError):  # It is still due, so it runs again.
-            job()
-        return 0.0
+    @contextmanager
+    def _recorded(self, name: str, arguments: Sequence[Any]) -> Iterator[Action]:
+        """The block's end is the action's, unless it has begun something that lasts."""
+        action, failure = self.actions.begin(name, arguments), None
+        try:
+            yield action
+        except BaseException as error:
+            failure = error if isinstance(error, Exception) else OutcomeUnknownError(repr(error))
+            raise
+        finally:
+            if not action.lasts:
+                action.outcome.end(failure)
+                self._report(action)
+                self._outbox.tell()
 
     def _act(
-        self, action: Callable[[], T], changes: Iterable[Parameter[Any]] | None, acts: bool = True
+        self,
+        action: Action | None,
+        work: Callable[[], T],
+        changes: Iterable[Parameter[Any]] | None,
+        acts: bool = True,
     ) -> T:
         ends_at, counters = self._admit(), self.driver.link.counters
         while True:
             call = Call(ends_at - time.monotonic(), Priority.ACTION, has_client=True)
             try:
                 with self._turn(call, first=True) as changed:
-                    work, exchanges = self._work, counters.exchanges
-                    if acts and work and not work.has_ended:
-                        raise BusyError(f"{work.name} is running. Wait until it has ended.")
+                    if acts and (running := self._running_command):
+                        raise BusyError(f"{running.name} is running. Wait until it has ended.")
+                    command, exchanges = self._command, counters.exchanges
+                    before = self._outcomes()
                     try:
-                        result = action()
+                        result = work()
                     except Exception:
                         if counters.exchanges != exchanges:
                             changed |= self._sampler.changed_with(changes)
                         raise
                     changed |= self._sampler.changed_with(changes)
-                    if acts and self._work is work:
-                        self._work = None  # Health stops showing the last long command's result.
+                    if action and (begun := self._outcomes() - before):
+                        action.outcome, action.lasts = max(begun, key=lambda o: o.order), True
+                        self._under_way[action] = None
+                    if acts and self._command is command:
+                        self._command = None  # Health stops showing its result.
                     return result
             except StillLoadingError as error:
                 if not self._can_try_again(call, error):
                     raise
             finally:
                 self._worker.wake()
+
+    def _outcomes(self) -> set[Outcome]:
+        """Of the latest move and the latest long command."""
+        latest = self.driver.move_outcome, self._command.outcome if self._command else None
+        return {each for each in latest if each}
+
+    @property
+    def _running_command(self) -> LongCommand | None:
+        return command if (command := self._command) and not command.outcome.has_ended else None
 
     def _admit(self) -> float:
         """Return a client's deadline. Just after the start, wait for the first connection."""
@@ -280,11 +330,13 @@ class Live(Generic[D]):
             return bool(missing) and self.refresh(missing, call.remaining - self.driver.timeout)
         return call.gives_way and call.remaining > self.driver.timeout
 
+    # Telling: changed values first, then health, then outcomes, then options.
+
     @contextmanager
     def _turn(self, call: Call, *, first: bool = False) -> Iterator[set[Parameter[Any]]]:
         """Take the turn. Values that the block adds to the yielded set are published at its end."""
         try:
-            with self._turns.take(call, first=first):
+            with self._lock.acquired(call, first=first):
                 changed: set[Parameter[Any]] = set()
                 try:
                     yield changed
@@ -292,10 +344,9 @@ class Live(Generic[D]):
                     call.has_had_line = True  # No action may interrupt the read-back.
                     self._settle(changed)
         finally:
-            self._journal.tell()
+            self._outbox.tell()
 
     def _settle(self, changed: set[Parameter[Any]]) -> None:
-        """Queue the changed values for listeners, then any new health, then changed options."""
         self._sampler.take_unasked()
         before = self.health
         while True:
@@ -309,30 +360,87 @@ class Live(Generic[D]):
                 break
             self._sampler.renew(changed)
             changed = set()
-        if health != self.health:
-            self.health = health
-            self._journal.note(lambda listener: listener.on_health(health))
-            self._moves.follow(health, self.driver.shortfall)
-        if (options := dict(self.driver.options)) != self._options:
-            new = {key: value for key, value in options.items() if value != self._options[key]}
-            self._options = options
-            self._journal.note(lambda listener: listener.on_options(new))
+        self._note_health(health)
+        self._note_outcomes()
+        self._note_options()
         self._supervisor.follow_check_period()
 
     def _find_health(self) -> Health:
         if trouble := self._supervisor.trouble:
             return trouble
-        return self._work.added_to(self.driver.health) if self._work else self.driver.health
+        return self._command.added_to(self.driver.health) if self._command else self.driver.health
+
+    def _note_health(self, health: Health) -> None:
+        if health != self.health:
+            self.health = health
+            self._outbox.note(lambda listener: listener.on_health(health))
+
+    def _note_outcomes(self) -> None:
+        if self._under_way and (cause := self._supervisor.state.value):
+            self.driver.lose_track(cause, "" if self._supervisor.is_closed else self.health.text)
+        for action in list(self._under_way):
+            if action.noted is not action.outcome.verdict:
+                self._report(action)
+            if action.noted is not Verdict.UNDER_WAY:
+                self._under_way.pop(action, None)
+
+    def _report(self, action: Action) -> None:
+        report = action.report()
+        self._outbox.then(lambda: self.actions.publish(action, report))
+        self._outbox.note(lambda listener: listener.on_action(report))
+
+    def _note_options(self) -> None:
+        if (options := dict(self.driver.options)) != self._options:
+            new = {key: value for key, value in options.items() if value != self._options[key]}
+            self._options = options
+            self._outbox.note(lambda listener: listener.on_options(new))
 
     def _tell(self) -> None:
-        """After turns that did not settle. The background thread does that, if there is news."""
-        self._journal.tell()
+        """After reads, which leave it to the background thread to settle any news."""
+        self._outbox.tell()
         if self._find_health() != self.health or self.driver.options != self._options:
             self._note_news()
 
     def _note_news(self) -> None:
         self._has_news = True
         self._worker.wake()
+
+    # The background thread.
+
+    def step(self) -> float:
+        """Do the most urgent piece of background work. Returns the seconds until the next."""
+        now, link = self._clock.monotonic(), self.driver.link
+        self._tick_if_due()
+        read_due, parameters = self._schedule.due(now)
+        jobs: list[tuple[float, Callable[[], None]]] = [
+            (-math.inf if self._has_news else math.inf, self._pass_on_news),
+            (self._tick_due, self._tick),
+            (read_due, lambda: self._read_as_planned(parameters)),
+        ]
+        if self._running_command:  # An outage ends it before we connect again.
+            jobs.append((self._advanced_at if link.is_up else -math.inf, self._advance_command))
+        jobs.append((self._supervisor.due(now), self._check if link.is_up else self._connect))
+        due, job = min(jobs, key=lambda each: each[0])
+        if due > now:
+            return due - now
+        with suppress(LineBusyError, StillLoadingError):  # It is still due, so it runs again.
+            job()
+        return 0.0
+
+    def _step_or_fault(self) -> float:
+        """If the thread ended, the last health would stand for ever."""
+        try:
+            return self.step()
+        except BaseException as error:
+            before = self.health
+            self._supervisor.go_blind(error)
+            self._note_health(self._find_health())
+            if self.health != before:
+                logging.getLogger(__name__).exception("The background work has failed.")
+            self._note_outcomes()
+            with suppress(BaseException):
+                self._outbox.tell()
+            return _PAUSE_AFTER_BUG
 
     def _pass_on_news(self) -> None:
         with self._turn(Call(self._background_seconds, Priority.BACKGROUND), first=True):
@@ -344,8 +452,9 @@ class Live(Generic[D]):
 
     def _tick(self) -> None:
         self._tick_due = self._clock.monotonic() + _TICK_SECONDS
-        self._journal.note(lambda listener: listener.on_tick())
-        self._journal.tell()
+        self._outbox.now()  # It notices a step of the clock, even if nothing is read.
+        self._outbox.note(lambda listener: listener.on_tick())
+        self._outbox.tell()
 
     def _connect(self) -> None:
         """Connect without taking the turn, so that clients fail at once meanwhile."""
@@ -359,23 +468,25 @@ class Live(Generic[D]):
         with self._turn(Call(self._background_seconds, Priority.BACKGROUND), first=True):
             self._supervisor.check()
 
-    def _read_in_background(self, due: list[Parameter[Any]]) -> None:
-        requests: list[threading.Event] = []
+    def _read_as_planned(self, due: list[Parameter[Any]]) -> None:
+        batch, began_at = next(self._sampler.batches(due)), self._clock.monotonic()
         call = Call(self._background_seconds / 2, Priority.BACKGROUND)
         try:
-            with self._turn(call), call.interruptible():
-                for parameter in next(self._sampler.batches(due)):
-                    requests += self._sampler.read_as_planned(parameter)
+            with call.interruptible():
+                self._read(call, batch)
+            now, line = self._clock.monotonic(), self.driver.link.line
+            # The units of a bus share its spare time.
+            cost = (now - began_at) * (len(line.units) if line else 1) / len(batch)
+            for parameter in batch:
+                for request in self._schedule.note_read(parameter, now, cost):
+                    self._outbox.then(request.set)
         finally:
-            for request in requests:
-                request.set()
+            self._tell()
 
-    def _advance_work(self) -> None:
-        if work := self._work:
+    def _advance_command(self) -> None:
+        if command := self._running_command:
             with self._turn(Call(self._background_seconds, Priority.ACTION)) as changed:
-                work.advance()
-                if work.has_ended:
-                    changed |= self._sampler.changed_with(work.changes)
-            self._worked_at = self._clock.monotonic()
-            if work.has_ended:
-                work.told.set()
+                command.advance()
+                if command.outcome.has_ended:
+                    changed |= self._sampler.changed_with(command.changes)
+            self._advanced_at = self._clock.monotonic()

@@ -1,4 +1,5 @@
 import math
+import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
 
@@ -9,6 +10,7 @@ from protocols.errors import (
     BadReplyError,
     BusyError,
     InvalidValueError,
+    LineBusyError,
     NotConnectedError,
     RejectedError,
 )
@@ -114,16 +116,29 @@ def test_an_outage_gives_an_error_and_then_a_value_again(top):
     assert heard.index(("level", 1)) < heard.index(("health", "ON"))
 
 
-def test_time_runs_forwards_when_the_clock_is_set_back(top):
+@pytest.mark.parametrize("step", [-3600, 3600])
+def test_times_follow_a_step_of_the_clock_and_held_samples_keep_their_age(top, step):
     (first,) = top.live.read(Rig.level)
+    top.run(10)
+    top.take()
+    top.clock.epoch += step
+    top.run(2)
+    assert dict(top.heard)["level"].time == pytest.approx(first.time + step, abs=0.001)
+    assert top.live.read(Rig.level)[0].time == pytest.approx(top.clock.time(), abs=0.001)
+
+
+def test_a_value_that_was_dated_before_the_clock_was_set_back_is_not_in_the_future(top):
+    top.rig.unasked = [Unasked(Rig.block, (1, 2), top.clock.time())]
     top.clock.epoch -= 3600
-    (second,) = top.live.read(Rig.level)
-    assert second.time > first.time
+    top.rig.on_news()
+    top.run()
+    assert dict(top.heard)["block"].time <= top.clock.time() + 0.001
 
 
 def test_unasked_values_keep_their_time_and_never_replace_a_newer_one(top):
     top.run(5)
     (read,) = top.live.read(Rig.level)
+    top.run(0.5)
     top.take()
     top.rig.unasked = [
         Unasked(Rig.level, 7, read.time - 1),
@@ -146,6 +161,44 @@ def test_health_that_cannot_be_read_does_not_stand(top):
     top.rig.check_error = None
     top.run(1)
     assert ("health", "ON") in top.take()
+
+
+def test_a_pause_of_our_own_does_not_count_as_failing_checks(top):
+    top.clock.now += 12
+    top.rig.check_error = LineBusyError("The call ran out of time during the pause.")
+    top.run()
+    assert top.live.health.condition.name == "ON"
+
+
+def test_a_listener_that_exits_leaves_the_health_alive(top):
+    top.on_sample = lambda *_: sys.exit()
+    top.live.watch(Rig.level, 1.0)
+    top.live.start()
+    wait_until(lambda: top.rig.reads["level"])
+    top.rig.is_absent = True
+    top.rig.link.mark_down(NotConnectedError("Unplugged."))
+    wait_until(lambda: top.live.health.condition.name == "UNKNOWN")
+
+
+def test_a_bug_in_the_background_is_a_fault_until_it_has_passed(top):
+    top.rig.take_unasked = lambda: sys.exit("out of order")
+    top.live.start()
+    top.rig.on_news()
+    wait_until(lambda: top.live.health.condition.name == "FAULT")
+    assert "out of order" in top.live.health.text
+    del top.rig.take_unasked
+    top.clock.now += 1
+    wait_until(lambda: top.live.health.condition.name == "ON")
+
+
+def test_closing_tells_of_the_last_options_and_leaves_no_thread_and_no_good_health(top):
+    threads = set(threading.enumerate())
+    top.live.start()
+    top.rig.options["baud_rate"] = 19200
+    top.live.close()
+    assert ("options", {"baud_rate": 19200}) in top.take()
+    assert set(threading.enumerate()) <= threads
+    assert top.live.health.condition.name == "UNKNOWN"
 
 
 def test_changed_options_are_told(top):
@@ -239,7 +292,7 @@ def test_a_client_waits_for_a_slow_value_but_does_not_read_it():
 
 
 def test_waiting_readers_share_one_read_and_an_action_goes_before_them(top):
-    gate, queue = threading.Event(), top.live._turns._arbiter._waiters
+    gate, queue = threading.Event(), top.live._lock._arbiter._waiters
     top.rig.before_read = gate.wait
     with ThreadPoolExecutor(9) as pool:
         first = pool.submit(top.live.read, Rig.gain)

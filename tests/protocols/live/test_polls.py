@@ -1,7 +1,11 @@
 """A polling thread does routine work itself, and leaves the rest to the background thread."""
 
+import os
+import sys
 import threading
-from contextlib import nullcontext
+import time
+from contextlib import ExitStack, nullcontext
+from itertools import pairwise
 
 import pytest
 
@@ -42,15 +46,11 @@ class Polled(Listener):
         assert len(self.samples) > count
         return self.readers[-1] is threading.current_thread()
 
-    @property
-    def has_thread(self):
-        return any(each.name == f"lens on {self.host.url}" for each in threading.enumerate())
-
     def poll_until(self, condition):
         wait_until(lambda: self.live.poll([Fetura.zoom_time], PERIOD, WAIT) and condition())
 
     def poll_until_alone(self):
-        wait_until(lambda: self.poll() and not self.has_thread)
+        wait_until(lambda: self.poll() and self.poll())
 
 
 @pytest.fixture
@@ -101,36 +101,35 @@ def test_the_background_thread_returns_when_polls_stop(polled):
     wait_until(lambda: polled.live.health.condition is Condition.ON)
 
 
-def test_a_poll_that_began_before_new_work_came_does_not_end_the_background_thread():
+def test_a_poll_that_began_before_new_work_came_does_not_rest_the_background_thread():
     steps = []
-    worker = Worker(lambda: steps.append(threading.current_thread()) or 0.01, "worker")
-    worker.start(nullcontext)
+    worker = Worker(lambda: steps.append(time.monotonic()) or 0.01, "worker")
     wakes = worker.wakes
     worker.wake()
     worker.relieve(wakes)
+    worker.start(nullcontext)
     wait_until(lambda: len(steps) > 10)
-    (thread,) = set(steps)
+    assert max(b - a for a, b in pairwise(steps)) < 1
     worker.relieve(worker.wakes)
-    wait_until(lambda: not thread.is_alive())
+    wait_until(lambda: max(b - a for a, b in pairwise(steps)) > 1)
     worker.stop()
 
 
-def test_a_background_thread_that_cannot_start_is_tried_again(polled, monkeypatch):
-    def refuse(thread):
-        refused.append(thread)
-        raise RuntimeError("can't start new thread")
-
-    refused = []
-    polled.poll_until_alone()
-    with monkeypatch.context() as patch:
-        patch.setattr(threading.Thread, "start", refuse)
-        polled.live.write(Fetura.zoom_time, 7)
-        wait_until(lambda: len(refused) > 2)
-    wait_until(lambda: polled.has_thread)
-
-
-def test_a_closed_instrument_gets_no_thread_back(polled):
+def test_a_closed_instrument_serves_no_poll(polled):
     polled.poll_until_alone()
     polled.live.close()
     assert not polled.live.poll([Fetura.zoom_time], PERIOD, WAIT)
-    assert not polled.has_thread
+
+
+def test_many_instruments_leave_their_host_as_it_was():
+    def of_host():
+        threads = threading.enumerate()
+        cores = {frozenset(os.sched_getaffinity(each.native_id)) for each in threads}
+        return sys.getswitchinterval(), cores
+
+    before, threads = of_host(), set(threading.enumerate())
+    with ExitStack() as stack:
+        lives = [stack.enter_context(Live(Fetura(f"/dev/absent{n}"))) for n in range(90)]
+        wait_until(lambda: all("Cannot open" in each.health.text for each in lives))
+        assert of_host() == before
+    assert set(threading.enumerate()) <= threads
