@@ -5,13 +5,14 @@ from collections.abc import Callable
 from typing import Any
 
 from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Output
-from device_servers.epics.shapes import Shape, shape_of
+from device_servers.epics.shapes import shape_of
 from device_servers.epics.table import Table
-from device_servers.epics.value import Put
+from device_servers.epics.value import Put, readable
 from protocols.codec import FLAG, Codec, Series
 from protocols.command import Argument, Command, upper_camel
 from protocols.errors import InvalidValueError
 from protocols.live import Live
+from protocols.parameter import checked
 
 
 class CommandRecords:
@@ -26,14 +27,18 @@ class CommandRecords:
         self._arguments: dict[Argument, Output] = {
             each: table.output(
                 self._name_of(each),
-                _shape(each, writable=True),
+                shape_of(self._codec(each), each.unit, writable=True),
                 each.label,
                 functools.partial(self._keep, each),
             )
             for each in declared.arguments
         }
         self._results = [
-            table.input(f"{name}_Result{n if count > 1 else ''}", _shape(each), each.label)
+            table.input(
+                f"{name}_Result{n if count > 1 else ''}",
+                shape_of(self._codec(each), each.unit),
+                each.label,
+            )
             for n, each in enumerate(declared.returns, 1)
         ]
 
@@ -50,19 +55,19 @@ class CommandRecords:
     def _keep(self, argument: Argument, value: Any) -> Callable[[], Alarm]:
         def check() -> None:
             self._arguments[argument].show(None, UNDEFINED)  # No older value outlives a refusal.
-            self._arguments[argument].show(self._accepted(argument, value))
+            self._arguments[argument].show(self._accepted(argument, readable(value)))
 
         return functools.partial(self._put, self._name_of(argument), check)
 
     def _begin(self, value: Any) -> Callable[[], Alarm]:
-        if not value:  # A button sends 0 when it is released.
+        if value == 0:  # A button sends 0 when it is released.
             return lambda: NO_ALARM
         given = {argument: record.given for argument, record in self._arguments.items()}
         return functools.partial(self._put, self._declared.name, lambda: self._run(value, given))
 
-    def _run(self, trigger: int, given: dict[Argument, Any]) -> None:
+    def _run(self, trigger: int | None, given: dict[Argument, Any]) -> None:
         try:
-            if trigger != 1:
+            if readable(trigger) != 1:
                 raise InvalidValueError(f"Put 1 to run the command, not {trigger}.")
             arguments = [self._accepted(each, value) for each, value in given.items()]
             result = self._live.complete(lambda: self._live.call(self._method, *arguments))
@@ -77,18 +82,12 @@ class CommandRecords:
     def _accepted(self, argument: Argument, value: Any) -> Any:
         if value is None:
             raise InvalidValueError(f"Put the {argument.label} to {self._name_of(argument)} first.")
-        try:
-            return _codec(argument).accept(value)
-        except ValueError as expected:
-            raise InvalidValueError(
-                f"The {argument.label} must be {expected}, not {value!r}."
-            ) from None
+        return checked(argument.label, value, self._codec(argument), argument.limits, argument.unit)
 
-
-def _codec(argument: Argument) -> Codec[Any]:
-    kind = argument.value_type
-    return Series(kind, argument.max_length) if argument.max_length else Codec(kind)
-
-
-def _shape(argument: Argument, *, writable: bool = False) -> Shape:
-    return shape_of(_codec(argument), argument.unit, writable=writable)
+    def _codec(self, argument: Argument) -> Codec[Any]:
+        kind = argument.value_type
+        if argument.max_length:
+            return Series(kind, argument.max_length)
+        # With the usual six decimals, a spin box would show a pressure as 0, and write that.
+        alike = (each.codec for each in self._declared.changes or () if each.unit == argument.unit)
+        return Codec(kind, decades=next((each.decades for each in alike if kind is float), None))

@@ -1,4 +1,4 @@
-"""Input and output records. All that reaches below softioc's interface stands here.
+"""Input and output records. All that reaches below softioc's interface is here or in `base`.
 
 softioc processes an input record later, which merges quick updates. It can show a value or an
 alarm in an output record only by processing it, which would write to the instrument. So these
@@ -14,31 +14,28 @@ from concurrent.futures import Future, ThreadPoolExecutor
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
-from epicscorelibs.ioc import dbCore
+import numpy
 from epicsdbbuilder import ResetRecords, dbd
 from softioc import alarm, builder
 from softioc.pythonSoftIoc import RecordWrapper
 
+from device_servers.epics import base
 from device_servers.epics.shapes import Shape
 
 _DEVICE_TIME = -2
 _VALUE_AND_LOG, _PROPERTY = 0b11, 0b1000
 """Masks of monitor events."""
-_PROCESS_SLOT = 4
-"""Of `process`, in a record type's table of functions."""
+_ANY_NUMBER = (-1e12, 1e12)
+"""A setpoint's range while none is known. A spin box would take 0 to 0 at its word."""
 _puts = ThreadPoolExecutor(sys.maxsize, "put")
 """A put lasts as long as its move, so none may wait for a thread. Each record has one at most."""
+_outputs: dict[str, "Output"] = {}
 
-
-def _base(name: str, *arguments: Any) -> Any:
-    return ctypes.CFUNCTYPE(ctypes.c_int, *arguments)((name, dbCore))
-
-
-_lock = _base("dbScanLock", ctypes.c_void_p)
-_unlock = _base("dbScanUnlock", ctypes.c_void_p)
-_process = _base("dbProcess", ctypes.c_void_p)
-_reset_alarms = _base("recGblResetAlarms", ctypes.c_void_p)
-_post = _base("db_post_events", ctypes.c_void_p, ctypes.c_void_p, ctypes.c_uint)
+_lock = base.function("dbScanLock", ctypes.c_void_p)
+_unlock = base.function("dbScanUnlock", ctypes.c_void_p)
+_process = base.function("dbProcess", ctypes.c_void_p)
+_reset_alarms = base.function("recGblResetAlarms", ctypes.c_void_p)
+_post = base.function("db_post_events", ctypes.c_void_p, ctypes.c_void_p, ctypes.c_uint)
 
 # The builder checks each field by a slow search, and most fields repeat from record to record.
 dbd.ValidateDbField.ValidFieldValue = functools.lru_cache(2048)(dbd.ValidateDbField.ValidFieldValue)
@@ -67,6 +64,15 @@ def dispatch(func: Callable[..., None], func_args: tuple[Any, ...] = (), **_: ob
     func(*func_args)
 
 
+def _route_put(record: int, items: base.Items, store: Callable[[], bool]) -> bool:
+    output = _outputs.get(ctypes.string_at(record).decode())  # A record begins with its name.
+    return output._on_put(items, store) if output else store()
+
+
+base.intercept_puts(_route_put)
+base.use_display_limits_for_control()
+
+
 class Record:
     def __init__(self, wrapper: Any, shape: Shape) -> None:
         self.name: str = wrapper.name
@@ -80,10 +86,13 @@ class Record:
 
     def show_range(self, low: float, high: float) -> None:
         with self._locked() as record:
-            if (low, high) != (record.LOPR, record.HOPR):
-                kind = type(record.LOPR)
-                record.LOPR, record.HOPR = kind(low), kind(high)
-                _post(record, None, _PROPERTY)
+            self._display_range(record, low, high)
+
+    def _display_range(self, record: Any, low: float, high: float) -> None:
+        if (low, high) != (record.LOPR, record.HOPR):
+            kind = type(record.LOPR)
+            record.LOPR, record.HOPR = kind(low), kind(high)
+            _post(record, None, _PROPERTY)
 
     @contextmanager
     def _locked(self) -> Iterator[Any]:
@@ -117,8 +126,9 @@ class Input(Record):
 
 
 class Output(Record):
-    """Only a client's put calls `begin`, which must not wait. The work that it returns runs in a
-    thread, and the put is complete when that has returned its alarm.
+    """Only a client's put calls `begin`, and only once, with its value, or with None if that is
+    not of the record's type. `begin` must not wait. The work that it returns runs in a thread,
+    and the put is complete when that has returned its alarm.
 
     During that work, an `exclusive` record refuses puts. Another takes the last of them
     afterwards, unless the work failed and `drops_after_failure`.
@@ -134,8 +144,10 @@ class Output(Record):
         drops_after_failure: bool = False,
         **fields: Any,
     ) -> None:
-        handlers = {"validate": self._note_put, "on_update": self._on_put}
-        fields = shape.fields | fields | handlers | {"always_update": True, "blocking": True}
+        if "EGU" in shape.fields:
+            fields["LOPR"], fields["HOPR"] = _ANY_NUMBER
+        fields |= {"on_update": self._on_process, "always_update": True, "blocking": True}
+        fields = shape.fields | fields
         super().__init__(shape.make_output(name, *shape.labels, **fields), shape)
         self._begin = begin
         self._exclusive = exclusive
@@ -143,17 +155,16 @@ class Output(Record):
         self._value: Any = None
         self._state = UNDEFINED
         self._outcome = NO_ALARM
-        self._has_value = False
+        self._range = _ANY_NUMBER
+        self._is_put_waiting = False
+        self.given: Any = None
+        """The value of the last put, even if that still waits."""
+        _outputs[self.name] = self
 
-    @property
-    def given(self) -> Any:
-        """What the record holds, even from a put that still waits. It takes no lock, because its
-        caller may hold another record's.
-        """
-        wrapper = self._wrapper
-        if wrapper._record.UDF:
-            return None
-        return self._shape.from_epics(wrapper._epics_to_value(wrapper._read_value(wrapper._record)))
+    def show_range(self, low: float, high: float) -> None:
+        with self._locked() as record:
+            self._range = low, high
+            self._fit_range(record)
 
     def show(self, value: Any, state: Alarm = NO_ALARM) -> None:
         """Display a value without processing the record. During a put, it waits for its end."""
@@ -168,15 +179,31 @@ class Output(Record):
             if value is None and not record.PACT:
                 record.UDF = 1
 
-    def _note_put(self, *_: object) -> bool:
-        """A put to PROC or to a limit also processes a record, with a value that nobody gave."""
-        self._has_value = not self._wrapper._record.UDF
-        return True
+    def _on_put(self, items: base.Items, store: Callable[[], bool]) -> bool:
+        try:
+            value = self._shape.from_put(items)
+        except ValueError:
+            value = None
+        is_good = value is not None and store()
+        self.given, self._is_put_waiting = value if is_good else None, True
+        if not is_good:  # EPICS may not process the record now, but the refusal has to show.
+            record = self._wrapper._record
+            if record.PACT:
+                record.RPRO = 1
+            else:
+                _process(record)
+        return is_good
 
-    def _on_put(self, value: Any) -> None:
-        work = self._begin(self._shape.from_epics(value) if self._has_value else None)
-        _puts.submit(lambda: self._end_put(work())).add_done_callback(Future.result)
+    def _on_process(self, _held: object) -> None:
         record = self._wrapper._record
+        if not self._is_put_waiting:  # PROC, SCAN, a link or a put to a limit is the cause.
+            record.PACT = 0
+            self._display_value(record)
+            self._display_alarm(record)
+            return
+        self._is_put_waiting = False
+        work = self._begin(self.given)
+        _puts.submit(lambda: self._end_put(work())).add_done_callback(Future.result)
         record.DISP = self._exclusive
         self._announce(record)
 
@@ -184,14 +211,14 @@ class Output(Record):
         with self._locked() as record:
             # Left to EPICS, a waiting put would run later, with whatever we display by then.
             is_dropped = self._drops_after_failure and outcome != NO_ALARM
-            has_next = record.RPRO and not is_dropped
+            has_next = record.RPRO and self._is_put_waiting and not is_dropped
             record.RPRO = record.DISP = 0
             self._outcome = outcome
             if not has_next:
                 self._display_value(record)
             self._display_alarm(record)
             functions = ctypes.cast(record.RSET, ctypes.POINTER(ctypes.c_void_p))
-            ctypes.CFUNCTYPE(ctypes.c_long, ctypes.c_void_p)(functions[_PROCESS_SLOT])(record)
+            ctypes.CFUNCTYPE(ctypes.c_long, ctypes.c_void_p)(functions[base.PROCESS])(record)
             if has_next:
                 _process(record)
             else:
@@ -199,9 +226,17 @@ class Output(Record):
                 self._announce(record)
 
     def _display_value(self, record: Any) -> None:
+        self._is_put_waiting = False  # Its value is overwritten.
+        self._fit_range(record)
         if (value := self._converted(self._value)) is not None:
             self._wrapper._write_value(record, self._wrapper._value_to_epics(value))
         record.UDF = self._value is None
+
+    def _fit_range(self, record: Any) -> None:
+        """It takes in the value, or a spin box would show and write the nearest limit instead."""
+        if "EGU" in self._shape.fields:
+            numbers = numpy.append(self._range, () if self._value is None else self._value)
+            self._display_range(record, numpy.nanmin(numbers), numpy.nanmax(numbers))
 
     def _display_alarm(self, record: Any) -> None:
         shown = self._state if self._outcome == NO_ALARM else self._outcome

@@ -1,5 +1,6 @@
 """Which type of record holds a value, and how the value is converted each way."""
 
+import functools
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
@@ -8,9 +9,11 @@ from typing import Any
 
 from softioc import builder
 
+from device_servers.epics.base import Items, parse_number
 from protocols.codec import Codec
 
 _MOST_STATES = 16
+_INDEXES = 2**16
 _LONGEST_LABEL = 25
 _TEXT_BYTES = 4096
 _LINE_BYTES = 256
@@ -24,10 +27,11 @@ def _same(value: Any) -> Any:
 class Shape:
     make_input: Callable[..., Any]
     make_output: Callable[..., Any]
+    from_put: Callable[[Items], Any]
+    """Raises ValueError where EPICS would fail, or would store something else."""
     labels: tuple[str, ...] = ()
     fields: dict[str, Any] = field(default_factory=dict)
     to_epics: Callable[[Any], Any] = _same
-    from_epics: Callable[[Any], Any] = _same
     blank: Any = None
     """Stands for no value. If None, the last value stays, and only the alarm tells."""
     is_number: bool = False
@@ -39,43 +43,38 @@ class Shape:
 def shape_of(codec: Codec[Any], unit: str = "", *, writable: bool = False) -> Shape:
     kind, length = codec.value_type, codec.max_length
     if issubclass(kind, Enum) and not length and _fits_states(kind):
-        members = list(kind)
-        return Shape(
-            builder.mbbIn,
-            builder.mbbOut,
-            tuple(each.name for each in members),
-            to_epics=members.index,
-            from_epics=lambda index: members[index] if index < len(members) else index,
-        )
+        return _states(builder.mbbIn, builder.mbbOut, {each.name: each for each in kind})
     if issubclass(kind, str | Enum):
         return _lines(length) if length else text()
     if kind is bool and not length:
-        return Shape(builder.boolIn, builder.boolOut, ("False", "True"))
+        return _states(builder.boolIn, builder.boolOut, {"False": False, "True": True})
     fields: dict[str, Any] = {"EGU": cut(unit, 15)}
     if kind is int and not length and not writable:
-        return Shape(builder.int64In, builder.int64Out, fields=fields | {"MDEL": 0}, is_number=True)
+        fields["MDEL"] = 0
+        return Shape(builder.int64In, builder.int64Out, _number, fields=fields, is_number=True)
     # Whole numbers too, since an integer record would turn a put of 133.9 into 133.
     fields["PREC"] = _precision(codec)
     form = "Exponential" if codec.decades else ""
     if not length:
         return Shape(
-            builder.aIn, builder.aOut, fields=fields, blank=math.nan, is_number=True, form=form
+            builder.aIn,
+            builder.aOut,
+            _number,
+            fields=fields,
+            blank=math.nan,
+            is_number=True,
+            form=form,
         )
     # EPICS cuts a put that is too long. With one element to spare, the driver can refuse it.
     fields |= {"length": length + writable, "datatype": float}
-    return Shape(
-        builder.WaveformIn,
-        builder.WaveformOut,
-        fields=fields,
-        from_epics=lambda array: array.tolist(),
-        blank=(),
-    )
+    return Shape(builder.WaveformIn, builder.WaveformOut, _numbers, fields=fields, blank=())
 
 
 def text(size: int = _TEXT_BYTES) -> Shape:
     return Shape(
         builder.longStringIn,
         builder.longStringOut,
+        functools.partial(_text, size),
         fields={"length": size, "MPST": "On Change", "APST": "On Change"},
         to_epics=lambda value: cut(_word(value), size - 1),
         blank="",
@@ -94,11 +93,49 @@ def _lines(count: int) -> Shape:
     return Shape(
         whole.make_input,
         whole.make_output,
+        lambda items: [
+            each.strip() for each in whole.from_put(items).replace(",", "\n").splitlines()
+        ],
         fields=whole.fields,
         to_epics=lambda items: whole.to_epics("\n".join(map(_word, items))),
-        from_epics=lambda given: [item.strip() for item in given.replace(",", "\n").splitlines()],
         blank=(),
     )
+
+
+def _states(
+    make_input: Callable[..., Any], make_output: Callable[..., Any], states: dict[str, Any]
+) -> Shape:
+    values = list(states.values())
+
+    def from_put(items: Items) -> Any:
+        (item,) = items
+        if isinstance(item, str) and item in states:
+            return states[item]
+        index = _number(items)
+        if not (index.is_integer() and 0 <= index < _INDEXES):
+            raise ValueError(item)
+        # EPICS stores an index that has no state, and the handler refuses it.
+        return values[int(index)] if index < len(values) else int(index)
+
+    return Shape(make_input, make_output, from_put, tuple(states), to_epics=values.index)
+
+
+def _number(items: Items) -> float:
+    (number,) = _numbers(items)
+    return number
+
+
+def _numbers(items: Items) -> list[float]:
+    return [parse_number(each) if isinstance(each, str) else float(each) for each in items]
+
+
+def _text(size: int, items: Items) -> str:
+    if not isinstance(items, bytes):
+        raise ValueError("EPICS would take each item for the code of a character.")
+    data = items.partition(b"\0")[0]
+    if len(data) >= size:
+        raise ValueError("EPICS may have cut the text.")
+    return data.decode(errors="replace")
 
 
 def _word(value: Any) -> str:

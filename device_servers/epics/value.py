@@ -28,6 +28,13 @@ _PERIOD = shape_of(number(0.001), "s")
 _ONLY_READS = Command("Range", "", acts=False)
 
 
+def readable(value: Any) -> Any:
+    """The value of a put, if it had one."""
+    if value is None:
+        raise InvalidValueError("The put gave no value that this record can hold unchanged.")
+    return value
+
+
 class ValueRecords:
     def __init__(
         self, table: Table, live: Live[Any], put: Put, parameter: Parameter[Any], plan: Value
@@ -50,7 +57,7 @@ class ValueRecords:
                 name,
                 shape,
                 doc,
-                lambda value: functools.partial(put, name, lambda: self._write(value)),
+                lambda value: functools.partial(put, name, lambda: self._write(readable(value))),
                 "w",
                 exclusive=moves and not live.driver.options.get("latest_target_wins"),
                 drops_after_failure=moves,
@@ -61,13 +68,17 @@ class ValueRecords:
                 period_name,
                 _PERIOD,
                 "Polling period; 0 off, -1 in spare time",
-                lambda seconds: functools.partial(put, period_name, lambda: self._poll(seconds)),
+                lambda seconds: functools.partial(
+                    put, period_name, lambda: self._poll(readable(seconds))
+                ),
             )
 
     def start(self) -> None:
         self._poll(_SPARE_TIME if self._plan.period is None else self._plan.period)
         if isinstance(self._parameter.limits, tuple):
             self._show_range(*self._parameter.limits)
+        if self._period:
+            self._period.show_range(_SPARE_TIME, _LONGEST_PERIOD)
         if self._setpoint:
             self._setpoint.show(None, alarms.OF_CONDITION[self._live.health.condition])
 
@@ -98,20 +109,17 @@ class ValueRecords:
         self._show_range(*self._live.perform(_ONLY_READS, find))
 
     def _show_range(self, low: float, high: float) -> None:
-        """In HOPR and LOPR only, because DRVH and DRVL would clip a put."""
         for record in (self._readback, self._setpoint):
             if record and "EGU" in self._shape.fields:
                 record.show_range(low, high)
 
     def _write(self, value: Any) -> None:
-        if value is None:
-            raise InvalidValueError("The put gave no value, or one that is not a number.")
         self._live.complete(lambda: self._live.write(self._parameter, value))
 
-    def _poll(self, seconds: float | None) -> None:
+    def _poll(self, seconds: float) -> None:
         if seconds == _SPARE_TIME:
             self._live.watch(self._parameter)
-        elif seconds == 0 or (seconds and _SHORTEST_PERIOD <= seconds <= _LONGEST_PERIOD):
+        elif seconds == 0 or _SHORTEST_PERIOD <= seconds <= _LONGEST_PERIOD:
             self._live.watch(self._parameter, seconds or math.inf)
         else:
             raise InvalidValueError(

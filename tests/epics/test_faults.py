@@ -162,7 +162,7 @@ def test_trouble_at_the_start_stays_with_its_device(rigs):
         for rig in (absent, echoing, dead):
             assert rig.ca.read(reading_of(rig)).severity == "INVALID"
         absent.ca.put("AimingLight.PROC", [1])
-        absent.ca.assert_refused("AimingLight", "OUT_OF_RANGE", "no value")
+        assert (absent.ca.read("AimingLight").severity, absent.ca["WriteError"]) == ("INVALID", "")
         absent.host.end(Outage.SILENCE)
         absent.ca.wait_for("ObjectTemperature", truth(absent), 20)
         assert list(absent.simulator.actions) == []

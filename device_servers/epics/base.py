@@ -1,0 +1,146 @@
+"""Two changes to EPICS Base's tables, for what a record's device support cannot do.
+
+Device support is told only that its record is processed. It cannot tell a put from PROC, nor see
+what a client sent before EPICS converted it. And its control limits clip a put.
+"""
+
+import ctypes
+import itertools
+from collections.abc import Callable
+from ctypes import CFUNCTYPE, POINTER, c_char_p, c_double, c_int, c_long, c_short, c_void_p
+from typing import Any
+
+from epicscorelibs.ioc import Com, dbCore, dbRecStd
+from softioc import fields
+
+Items = bytes | list[str] | list[float]
+"""What a client sent."""
+OnPut = Callable[[int, Items, Callable[[], bool]], bool]
+"""Called under the record's lock with its address, the items, and a function that stores them.
+Both return whether the put is good."""
+
+PROCESS = 4
+_LOCATE, _DISPLAY_LIMITS, _CONTROL_LIMITS = 7, 15, 16
+"""Slots in a record type's table of functions."""
+_LOCATED_BY_RECORD = 2
+"""SPC_DBADDR."""
+_FAILED = -1
+_ITEM_TYPES = {**fields.DbfCodeToCtypes, fields.DBF_ULONG: ctypes.c_uint32}
+_callbacks: list[object] = []
+"""C holds only their addresses."""
+
+
+class _Field(ctypes.Structure):
+    """The start of dbFldDes."""
+
+    _fields_ = (("pointers", c_void_p * 4), ("index", c_short), ("special", c_short))
+
+
+class _Entry(ctypes.Structure):
+    """The start of DBENTRY."""
+
+    _fields_ = (("pointers", c_void_p * 2), ("field", POINTER(_Field)))
+
+
+class _Address(ctypes.Structure):
+    """dbAddr."""
+
+    _fields_ = (
+        ("record", c_void_p),
+        ("value", c_void_p),
+        ("field", c_void_p),
+        ("capacity", c_long),
+        ("type_and_size", c_short * 2),
+        ("special", c_short),
+    )
+
+
+_Convert = CFUNCTYPE(c_long, POINTER(_Address), c_void_p, c_long, c_long, c_long)
+_parse = CFUNCTYPE(c_int, c_char_p, POINTER(c_double), c_void_p)(("epicsParseDouble", Com))
+
+
+def function(name: str, *arguments: Any, result: Any = c_int) -> Any:
+    return CFUNCTYPE(result, *arguments)((name, dbCore))
+
+
+_is_value = function("dbIsValueField", c_void_p)
+
+
+def parse_number(text: str) -> float:
+    """As EPICS reads it, but the whole text has to be the number."""
+    if _parse(text.encode(), number := c_double(), None):
+        raise ValueError(text)
+    return number.value
+
+
+def use_display_limits_for_control() -> None:
+    """An ao record then gives HOPR and LOPR as control limits, as an ai or a waveform does."""
+    functions = _functions_of("ao")
+    functions[_CONTROL_LIMITS] = functions[_DISPLAY_LIMITS]
+
+
+def intercept_puts(on_put: OnPut) -> None:
+    """Pass each put to a record's VAL through `on_put`, whichever protocol or link it came by."""
+    # Only the converters of arrays can be replaced. EPICS uses them for one item too if the
+    # record type locates the field, as mbbo does.
+    for record_type in ("ao", "bo"):
+        _value_field_of(record_type).special = _LOCATED_BY_RECORD
+        _functions_of(record_type)[_LOCATE] = _callback(
+            CFUNCTYPE(c_long, POINTER(_Address)), _locate
+        )
+    sources = range(fields.DBF_ENUM + 1)
+    row = c_void_p * (fields.DBF_DEVICE + 1)
+    converters = (row * len(sources)).in_dll(dbCore, "dbPutConvertRoutine")
+    targets = (fields.DBF_DOUBLE, fields.DBF_ENUM, fields.DBF_CHAR)
+    for source, target in itertools.product(sources, targets):
+        convert = _intercepted(_Convert(converters[source][target]), source, on_put)
+        converters[source][target] = _callback(_Convert, convert)
+
+
+def _intercepted(convert: Any, source: int, on_put: OnPut) -> Callable[..., int]:
+    def put(address: Any, data: int, count: int, *place: int) -> int:
+        def store() -> bool:
+            return not convert(address, data, count, *place)
+
+        if _is_value(address.contents.field):
+            is_good = on_put(address.contents.record, _items(source, data, count), store)
+        else:
+            is_good = store()
+        return 0 if is_good else _FAILED
+
+    return put
+
+
+def _items(source: int, data: int, count: int) -> Items:
+    if source in (fields.DBF_CHAR, fields.DBF_UCHAR):
+        return ctypes.string_at(data, count)
+    items = ctypes.cast(data, POINTER(_ITEM_TYPES[source]))[:count]
+    if source == fields.DBF_STRING:
+        return [each.value.decode(errors="replace") for each in items]
+    return list(items)
+
+
+def _locate(address: Any) -> int:
+    address.contents.special = 0  # Otherwise monitors would merge quick updates, as for an array.
+    return 0
+
+
+def _callback(kind: Any, work: Callable[..., int]) -> int | None:
+    _callbacks.append(callback := kind(work))
+    return ctypes.cast(callback, c_void_p).value
+
+
+def _functions_of(record_type: str) -> Any:
+    return POINTER(c_void_p).in_dll(dbRecStd, f"pvar_rset_{record_type}RSET")
+
+
+def _value_field_of(record_type: str) -> Any:
+    pointer = POINTER(_Entry)
+    entry = function("dbAllocEntry", c_void_p, result=pointer)(c_void_p.in_dll(dbCore, "pdbbase"))
+    function("dbFindRecordType", pointer, c_char_p)(entry, record_type.encode())
+    function("dbFirstField", pointer, c_int)(entry, 0)
+    while function("dbGetFieldName", pointer, result=c_char_p)(entry) != b"VAL":
+        function("dbNextField", pointer, c_int)(entry, 0)
+    field = entry.contents.field[0]
+    function("dbFreeEntry", pointer)(entry)
+    return field
