@@ -7,6 +7,7 @@ classes take the record's lock and call EPICS Base, as device support in C does.
 
 import ctypes
 import functools
+import math
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -205,6 +206,7 @@ class Output(Record):
         work = self._begin(self.given)
         _puts.submit(lambda: self._end_put(work())).add_done_callback(Future.result)
         record.DISP = self._exclusive
+        self._fit_range(record)
         self._announce(record)
 
     def _end_put(self, outcome: Alarm) -> None:
@@ -227,16 +229,17 @@ class Output(Record):
 
     def _display_value(self, record: Any) -> None:
         self._is_put_waiting = False  # Its value is overwritten.
-        self._fit_range(record)
         if (value := self._converted(self._value)) is not None:
             self._wrapper._write_value(record, self._wrapper._value_to_epics(value))
+        self._fit_range(record)
         record.UDF = self._value is None
 
     def _fit_range(self, record: Any) -> None:
         """It takes in the value, or a spin box would show and write the nearest limit instead."""
         if "EGU" in self._shape.fields:
-            numbers = numpy.append(self._range, () if self._value is None else self._value)
-            self._display_range(record, numpy.nanmin(numbers), numpy.nanmax(numbers))
+            held = self._wrapper._epics_to_value(self._wrapper._read_value(record))
+            numbers = [*self._range, *filter(math.isfinite, numpy.ravel(held))]
+            self._display_range(record, min(numbers), max(numbers))
 
     def _display_alarm(self, record: Any) -> None:
         shown = self._state if self._outcome == NO_ALARM else self._outcome
