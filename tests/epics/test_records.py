@@ -194,7 +194,8 @@ def test_commands_take_arguments_and_give_results(rigs, protocol):
     camera.write("ReadUserWord_Address", 22)
     camera.write("ReadUserWord")
     assert camera.read("ReadUserWord_Result")[:2] == (word, "")
-    camera.write("ReadUserWord_Address", 5)
+    camera.put("ReadUserWord_Address", 5)
+    camera.assert_refused("ReadUserWord_Address", "OUT_OF_RANGE")
     camera.put("ReadUserWord")
     camera.assert_refused("ReadUserWord", "OUT_OF_RANGE")
     assert camera.read("ReadUserWord_Result").severity == "INVALID"
