@@ -52,6 +52,7 @@ def line_baud_rate_parameter(rates: Sequence[int], confirm: str = "") -> Paramet
         ),
         INTEGER,
         Kind.LINK,
+        largest=max(rates),
         doc=f"The baud rate in use: {listed}. Writing changes it at both ends",
         confirm=confirm,
     )

@@ -1,5 +1,6 @@
 """The one declaration of an instrument's value."""
 
+import math
 from collections.abc import Callable, Iterable
 from dataclasses import KW_ONLY, dataclass, field
 from enum import Enum, auto
@@ -66,6 +67,8 @@ class Parameter(Generic[T]):
     doc: str
     unit: str = ""
     limits: Limits | Callable[[Any], Limits] | None = None
+    largest: float = math.inf
+    """Where `limits` is no fixed pair, the largest magnitude on any model. It sizes a setter."""
     follows: tuple["Parameter[Any]", ...] = ()
     """Parameters in other registers that change together with this one."""
     requires: Callable[[Any], None] | None = None

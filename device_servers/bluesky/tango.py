@@ -64,7 +64,7 @@ class _TangoClient(Client):
     async def metadata(self, name: str) -> Metadata:
         config = self._configs[name]
         item_type = _TYPES.get(config.data_type, int)
-        decimals = re.fullmatch(r"%\.(\d+)[fg]", config.format)
+        decimals = re.fullmatch(r"%\d*\.(\d+)[fg]", config.format)
         return Metadata(
             f"tango://{self.address.removeprefix('tango://')}/{name}",
             item_type,

@@ -8,13 +8,15 @@ from typing import Any
 
 import tango
 
-from protocols.codec import Codec
+from protocols.codec import Codec, Decades
 from protocols.command import Argument
 from protocols.parameter import Parameter
 
 _ARRAY_TYPES = {int: tango.DevLong64, float: tango.DevDouble, bool: bool, str: str}
 _ENOUGH_DECIMALS = 15
 """For any value, because Taurus takes two numbers within 1e-15 for equal."""
+_ENOUGH_DIGITS = 10
+"""Before the point, for a value whose range is not declared. Any 32-bit number fits."""
 
 
 def attribute_configuration(parameter: Parameter[Any], choices: list[Enum]) -> dict[str, Any]:
@@ -27,7 +29,7 @@ def attribute_configuration(parameter: Parameter[Any], choices: list[Enum]) -> d
     elif codec.max_length:
         found |= {"dtype": (_ARRAY_TYPES[codec.value_type],), "max_dim_x": codec.max_length}
     if codec.value_type is int:
-        found |= {"format": "%d", "abs_change": 1, "archive_abs_change": 1}
+        found |= {"abs_change": 1, "archive_abs_change": 1}
     elif codec.value_type is float and codec.resolution:
         half_step = codec.resolution / 2  # A whole step can fall short in floating point.
         found |= {"abs_change": half_step, "archive_abs_change": half_step}
@@ -35,7 +37,7 @@ def attribute_configuration(parameter: Parameter[Any], choices: list[Enum]) -> d
         found |= {"rel_change": 0.001, "archive_rel_change": 0.001}
     if parameter.noise:
         found |= {"archive_abs_change": parameter.noise, "archive_rel_change": None}
-    if codec.value_type is float:
+    if codec.value_type in (int, float):
         found["format"] = _tango_format(parameter)
     if isinstance(parameter.limits, tuple):
         low, high = parameter.limits
@@ -47,25 +49,43 @@ def attribute_configuration(parameter: Parameter[Any], choices: list[Enum]) -> d
 
 
 def _tango_format(parameter: Parameter[Any]) -> str:
-    """A float's format, with enough decimals for Taurus.
-
-    Taurus prints as many fixed decimals as the format's precision, whatever its letter. If that
-    rounds a set value, the field counts as edited, and Apply writes the rounded number.
-    """
+    """Taurus prints as many fixed decimals as a format's precision, whatever its letter."""
     codec = parameter.codec
     if parameter.writable:
-        return f"%.{_ENOUGH_DECIMALS}g" if codec.decimals is None else f"%.{codec.decimals}f"
+        return _setter_format(parameter)
     if codec.decades:
-        digits, smallest = codec.decades
-        return f"%.{_decimals_to_show(smallest) + digits - 1}g"
+        return f"%.{_decimals_for(codec.decades)}g"
     return _short_format(codec)
+
+
+def _setter_format(parameter: Parameter[Any]) -> str:
+    """A format that holds every set value, since stock setters write back what they show.
+
+    If it rounds the set value, Taurus takes the field for edited. ATK's wheel needs a width, and
+    has as many digits as that, not counting the point or the sign. An exponent would stand behind
+    all the decimals that Taurus needs, where ATK cuts it off.
+    """
+    codec, limits = parameter.codec, parameter.limits
+    decimals = 0 if codec.value_type is int else codec.decimals
+    if decimals is None:
+        decimals = max(_ENOUGH_DECIMALS, _decimals_for(codec.decades) if codec.decades else 0)
+    largest = max(map(abs, limits)) if isinstance(limits, tuple) else parameter.largest
+    digits = len(str(int(round(largest, decimals)))) if largest < math.inf else _ENOUGH_DIGITS
+    width = "" if codec.max_length else digits + decimals
+    return f"%{width}d" if codec.value_type is int else f"%{width}.{decimals}f"
 
 
 def _short_format(codec: Codec[Any]) -> str:
     """Only the digits that mean something to an operator."""
+    if codec.value_type is int:
+        return "%d"
     if codec.decades:
         return f"%.{codec.decades.digits - 1}e"
     return f"%.{_decimals_to_show(codec.resolution)}f" if codec.resolution else "%.6g"
+
+
+def _decimals_for(decades: Decades) -> int:
+    return _decimals_to_show(decades.smallest) + decades.digits - 1
 
 
 def _decimals_to_show(value: float) -> int:
@@ -74,9 +94,9 @@ def _decimals_to_show(value: float) -> int:
 
 
 def display_of(parameter: Parameter[Any]) -> dict[str, Any]:
-    """How our own clients show a float, where its Tango format does not say so."""
+    """How our own clients show a number, where its Tango format does not say so."""
     codec = parameter.codec
-    if codec.value_type is not float:
+    if codec.value_type not in (int, float):
         return {}
     short, full = _short_format(codec), _tango_format(parameter)
     if short == full:

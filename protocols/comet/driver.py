@@ -38,6 +38,8 @@ from protocols.register import Bits, Computed
 
 _POSITION, _SPEED, _LIMITS, _ERRORS, _CURVE = "Position", "Speed", "Limits", "Errors", "C-curve"
 _CHANGE_LIMIT = "This limit protects what the capacitor is part of. Change it?"
+_MOST_STEPS = 0xFFFF
+_MOST_PF = TENTHS.decode(0xFFFF)
 _INDEX = Argument(int, "index", limits=(0, STORED_SLOTS - 1))
 _SILENT = (
     "It is taking longer than expected, and the drive does not answer. Check its power and cable."
@@ -114,6 +116,7 @@ class Comet(Motor[Goal]):
         Kind.POSITION,
         unit="pF",
         limits=lambda drive: drive._capacitance_limits(),
+        largest=_MOST_PF,
         target=lambda drive: (tenths := drive._target(CAPACITANCE)) and TENTHS.decode(tenths),
         doubtful=_in_doubt,
         period=0.5,
@@ -126,6 +129,7 @@ class Comet(Motor[Goal]):
         Kind.POSITION,
         unit="count",
         limits=lambda drive: drive._travel.limits(STEP),
+        largest=_MOST_STEPS,
         target=lambda drive: drive._target(STEP),
         doubtful=_in_doubt,
         follows=(capacitance,),
@@ -142,6 +146,7 @@ class Comet(Motor[Goal]):
         Kind.POSITION,
         unit="count",
         limits=lambda drive: drive._travel.limits(MICRO_STEP),
+        largest=_MOST_STEPS * MICRO_STEPS_PER_STEP,
         target=lambda drive: drive._target(MICRO_STEP),
         doubtful=_in_doubt,
         follows=(capacitance,),
@@ -194,6 +199,7 @@ class Comet(Motor[Goal]):
         Kind.SETTING,
         unit="pF",
         limits=lambda drive: (drive.lower_factory_limit, drive._last_limit(registers.UPPER_LIMIT)),
+        largest=_MOST_PF,
         requires=_since("2.2"),
         group=_LIMITS,
         confirm=_CHANGE_LIMIT,
@@ -205,6 +211,7 @@ class Comet(Motor[Goal]):
         Kind.SETTING,
         unit="pF",
         limits=lambda drive: (drive._last_limit(registers.LOWER_LIMIT), drive.upper_factory_limit),
+        largest=_MOST_PF,
         requires=_since("2.2"),
         group=_LIMITS,
         confirm=_CHANGE_LIMIT,
@@ -415,7 +422,7 @@ class Comet(Motor[Goal]):
 
     @command(
         _INDEX,
-        Argument(int, "step position", limits=(0, 2**16 - 1)),
+        Argument(int, "step position", limits=(0, _MOST_STEPS)),
         changes=(stored_positions,),
     )
     def store_step_position(self, index: int, step_position: int) -> None:

@@ -19,6 +19,7 @@ from protocols.option import Option, one_of, real_number, whole_number
 from protocols.parameter import Kind, Parameter
 from protocols.register import Bits, Computed
 
+_LOW_MAGNIFICATIONS = (0.001, 1000)
 _UNQUALIFIED = "The vendor marks this as not fully qualified"
 
 
@@ -33,7 +34,7 @@ class Fetura(Motor[Goal]):
     baud_rate = baud_rate_option(baud_rates, 9600)
     move_timeout = move_timeout_option(20.0)
     low_magnification = Option(
-        real_number(0.001, 1000),
+        real_number(*_LOW_MAGNIFICATIONS),
         default=0.52,
         doc="Magnification at position 1, with the tube and auxiliary lens in use",
     )
@@ -76,6 +77,7 @@ class Fetura(Motor[Goal]):
         number(0.0001, decimals=DECIMALS),
         Kind.POSITION,
         limits=lambda lens: lens._curve.limits,
+        largest=nominal_table(_LOW_MAGNIFICATIONS[1])[-1][1],
         target=lambda lens: lens._target_magnification(),
         follows=(zoom_position,),
         period=0.5,

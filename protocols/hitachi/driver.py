@@ -76,6 +76,7 @@ class Hitachi(Driver):
         Kind.CONTROL,  # Snapshots hold the gain in dB, which means the same on every model.
         unit="count",
         limits=lambda camera: (0, camera._model.max_gain),
+        largest=max(model.max_gain for model in MODELS.values()),
         group="Levels",
         expert=True,
         doc="Gain in the camera's own steps, from 0 to 300, 336 or 462 by model",
@@ -89,6 +90,7 @@ class Hitachi(Driver):
         Kind.SETTING,
         unit="dB",
         limits=lambda camera: (0, camera._model.decibels(camera._model.max_gain)),
+        largest=max(model.decibels(model.max_gain) for model in MODELS.values()),
         follows=(gain_raw,),
         period=1.0,
         main=True,
@@ -101,6 +103,7 @@ class Hitachi(Driver):
         Kind.SETTING,
         unit="count",
         limits=lambda camera: (0, len(camera._model.black_offsets) - 1),
+        largest=max(len(model.black_offsets) - 1 for model in MODELS.values()),
         group="Levels",
         operating=True,
         doc="Black level in the camera's own steps, from 0 to 31 or 32 by model",
@@ -130,6 +133,7 @@ class Hitachi(Driver):
         Kind.SETTING,
         unit="count",
         limits=lambda camera: (0, camera._model.max_shutter_value),
+        largest=max(model.max_shutter_value for model in MODELS.values()),
         group="Shutter",
         operating=True,
         doc="The VARIABLE shutter, from 0 (1/100000 s) to the model's maximum. Not linear in time",
@@ -221,6 +225,7 @@ class Hitachi(Driver):
         INTEGER,
         Kind.SETTING,
         limits=_lines,
+        largest=_SCAN_LINES[1],
         group="Readout",
         doc="First line of the partial scan, from 1. With the width it must fit the sensor",
     )
@@ -232,6 +237,7 @@ class Hitachi(Driver):
         INTEGER,
         Kind.SETTING,
         limits=_lines,
+        largest=_SCAN_LINES[1],
         group="Readout",
         doc="Number of lines in the partial scan. With the start it must fit the sensor",
     )
