@@ -1,5 +1,6 @@
 """What every driver shares: options, connecting, reading and writing parameters."""
 
+import textwrap
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -100,6 +101,18 @@ class Driver(ABC):
         TEXT,
         Kind.DIAGNOSTIC,
         doc="Time and text of the last fault on the link",
+    )
+    last_error_in_brief = Parameter(  # ATKPanel makes every field as wide as its longest text.
+        Computed(lambda driver: textwrap.shorten(driver.last_error, 44, placeholder="...")),
+        TEXT,
+        Kind.DIAGNOSTIC,
+        doc="Time and first words of the last fault on the link",
+    )
+    last_error_in_full = Parameter(
+        Computed(lambda driver: tuple(driver.last_error.split(maxsplit=1))),
+        Series(str, 2),
+        Kind.DIAGNOSTIC,
+        doc="Time and whole text of the last fault on the link",
     )
     line_load = Parameter(
         Computed(lambda driver: 100 * driver.link.line.load.share if driver.link.line else 0.0),

@@ -2,6 +2,7 @@
 
 import functools
 from collections.abc import Callable
+from contextlib import suppress
 from enum import Enum
 from typing import Any
 
@@ -17,10 +18,11 @@ from device_servers.core.metadata import (
     label_of,
 )
 from protocols.command import Argument, Command, command_of, upper_camel
-from protocols.errors import InvalidValueError
+from protocols.errors import ConfigurationError, InvalidValueError
 from protocols.option import Option
 from protocols.parameter import Parameter
 
+KEPT = "Leave this as it is: the server keeps it."
 _ARCHIVE_PERIOD_MS = 600_000
 """A steady main reading is archived this often, which shows that the archive is alive."""
 
@@ -128,11 +130,21 @@ class Configured(device_property):  # type: ignore[misc]
         super().__init__(dtype=(str,), doc=doc)
         self.option_name = option.name
 
+    def __set_name__(self, owner: type, name: str) -> None:
+        """Give Jive's wizard the default. PyTango calls this for each subclass, then copies it."""
+        option = getattr(getattr(owner, "driver_class", None), self.option_name, None)
+        self.default_value = None
+        if isinstance(option, Option) and not (option.kept or option.required):
+            lines = option.as_lines(option.default)
+            with suppress(ConfigurationError):  # The server also takes it for an unset property.
+                if lines and option.parse(lines, name) == option.default:
+                    self.default_value = lines
+
 
 def configure(option: Option[Any], doc: str = "") -> Configured:
     """A device property for `option`, or for a subclass's option of the same name."""
     if option.kept:
-        return Configured(option, doc or f"Kept by the server. {option.doc}.")
+        return Configured(option, f"{KEPT} {doc or f'{option.doc}.'}")
     default = "" if option.default in (None, "", ()) else f" Default: {option.default}."
     return Configured(option, doc or f"{option.doc}. Allowed: {option.form.allowed}.{default}")
 

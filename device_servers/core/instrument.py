@@ -12,7 +12,7 @@ from tango.server import Device, attribute, command, device_property
 
 from device_servers.core import polling, properties
 from device_servers.core.catalog import Catalog
-from device_servers.core.declarations import Exposed, configure, expose
+from device_servers.core.declarations import KEPT, Exposed, configure, expose
 from device_servers.core.failures import as_dev_failed, describe, plain
 from device_servers.core.publisher import Publisher
 from device_servers.core.session import Session
@@ -46,7 +46,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     LocalEcho = configure(Driver.local_echo)
     ReadOnly = configure(Driver.read_only)
     PollingDefaultsApplied = device_property(
-        dtype=(str,), doc="Kept by the server. Delete it to get the default polling again."
+        dtype=(str,), doc=f"{KEPT} Delete it to get the default polling again."
     )
 
     Exchanges = expose(Driver.exchanges)
@@ -54,7 +54,8 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     BadFrames = expose(Driver.bad_frames)
     Retries = expose(Driver.retries)
     Reconnections = expose(Driver.reconnections)
-    LastError = expose(Driver.last_error)
+    LastError = expose(Driver.last_error_in_brief)
+    LastErrorInFull = expose(Driver.last_error_in_full)
     LineLoad = expose(Driver.line_load)
     Trace = expose(Driver.trace)
 

@@ -94,6 +94,7 @@ def test_last_error_and_counters_tell_of_an_outage(lab):
     subject.host.begin(Outage.SILENCE)
     wait_for_state(subject.device, "UNKNOWN")
     assert "No reply" in subject.device.LastError
+    assert subject.device.LastErrorInFull[1].endswith("and the baud rate.")
     assert subject.device.Timeouts >= 3
     assert subject.device.Trace[-1].split()[1] == "TX"
 
