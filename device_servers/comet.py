@@ -60,3 +60,4 @@ class CometCapacitor(Instrument[Comet]):
     GotoMaximum = expose(Comet.goto_maximum)
     GotoStoredPosition = expose(Comet.goto_stored_position)
     StoreStepPosition = expose(Comet.store_step_position)
+    StoreCurrentPosition = expose(Comet.store_current_position)

@@ -28,7 +28,7 @@ from protocols.comet.travel import Travel
 from protocols.comet.watch import Watch
 from protocols.command import Argument, command
 from protocols.driver import baud_rate_option
-from protocols.errors import BusyError, InvalidValueError, MoveError
+from protocols.errors import BusyError, InvalidValueError, MoveError, NoMeasurementError
 from protocols.health import Condition, Health
 from protocols.line import current_call
 from protocols.motor import Motor, Move, move_timeout_option
@@ -430,6 +430,17 @@ class Comet(Motor[Goal]):
         self.require_write_access()
         self._require("2.1")
         STORED[_checked_index(index)].write(self._channel, self._checked_stored(step_position))
+
+    @command(_INDEX, changes=(stored_positions,))
+    def store_current_position(self, index: int) -> None:
+        """Write the present step position to one of the ten stored positions. Nothing moves."""
+        self.require_write_access()
+        self._require("2.1")
+        with self._motion_turn():
+            self._require_rest()
+            if self.position_in_doubt:
+                raise NoMeasurementError("The position is in doubt. Run Initialize first.")
+            self.store_step_position(index, self.step_position)
 
     def keep_doubt(self, doubt: str, store: Callable[[str], None]) -> None:
         """Let `position_in_doubt` outlive this driver. Call it before connecting.

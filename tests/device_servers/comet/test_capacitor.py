@@ -150,7 +150,8 @@ def test_settings_and_the_curve(lab):
         events.wait_for("TotalSteps", 2**64 - 1)
     device.poll_attribute("StoredPositions", 60_000)
     device.StoreStepPosition([3, 600])
-    assert device.StoredPositions[3] == 600
+    device.StoreCurrentPosition(4)
+    assert list(device.StoredPositions[3:5]) == [600, device.StepPosition]
     device.StoredPositions = list(range(10))
     assert list(device.StoredPositions) == simulator.stored_positions == list(range(10))
     device.DrivingSpeed = 8

@@ -8,6 +8,7 @@ from protocols.errors import (
     InvalidValueError,
     LinkError,
     MoveError,
+    NoMeasurementError,
     NotSupportedError,
     OutcomeUnknownError,
 )
@@ -196,6 +197,8 @@ def test_a_reset_during_an_initialization_keeps_the_doubt():
         with pytest.raises(MoveError, match="has been reset"):
             drive.wait()
         assert drive.position_in_doubt
+        with pytest.raises(NoMeasurementError, match="in doubt"):
+            drive.store_current_position(0)
 
 
 @pytest.mark.parametrize("fault", [Fault.LOST_REQUEST, Fault.GARBLED_REQUEST, Fault.LOST_REPLY])
