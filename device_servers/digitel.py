@@ -6,8 +6,8 @@ from device_servers.core import Instrument, configure, expose
 from protocols.digitel import Digitel
 
 # In percent, for values that span eight decades. The controller gives two digits, so one step of
-# the last is between 1% and 10%. Each step is a change event, but a flicker is not archived.
-_DECADES: dict[str, Any] = {"rel_change": 1, "archive_rel_change": 15}
+# the last is 0.7% to 10% in mbar. Each step is a change event, but a flicker is not archived.
+_DECADES: dict[str, Any] = {"rel_change": 0.5, "archive_rel_change": 15}
 
 
 class DigitelSPCe(Instrument[Digitel]):

@@ -53,15 +53,22 @@ class Codec(Generic[T]):
 
 
 class Scaled(Codec[float]):
-    """value = (raw - offset) / counts_per_unit. Encoding takes the nearest count."""
+    """value = (raw - offset) / counts_per_unit. Encoding takes the nearest count.
 
-    def __init__(self, counts_per_unit: float, offset: int = 0) -> None:
-        super().__init__(float, 1 / counts_per_unit)
+    `decimals` rounds values whose step is no short decimal. Give enough to tell counts apart.
+    """
+
+    def __init__(
+        self, counts_per_unit: float, offset: int = 0, *, decimals: int | None = None
+    ) -> None:
+        super().__init__(float, 1 / counts_per_unit, decimals=decimals)
+        self._rounds = decimals is not None
         self._counts_per_unit = counts_per_unit
         self._offset = offset
 
     def decode(self, raw: int) -> float:
-        return (raw - self._offset) / self._counts_per_unit
+        value = (raw - self._offset) / self._counts_per_unit
+        return round(value, self.decimals) if self._rounds else value
 
     def encode(self, value: float) -> int:
         return round(value * self._counts_per_unit) + self._offset
@@ -125,6 +132,11 @@ def number(
     it has. Give `decades` instead of both for a value such as a vacuum's pressure.
     """
     return Codec(float, resolution, decimals=decimals, decades=decades)
+
+
+def significant(value: float, digits: int) -> float:
+    """Drops the digits that a conversion has made up."""
+    return float(f"{value:.{digits}g}")
 
 
 def _decimals_of(step: float | None) -> int | None:

@@ -4,6 +4,7 @@ import json
 import math
 import re
 from collections.abc import Callable, Collection
+from decimal import Decimal
 from typing import Any, NamedTuple
 
 import tango
@@ -45,6 +46,7 @@ class Settings:
             described = json.loads(self._device.Describe())["attributes"]
             self._infos = {info.name: info for info in self._device.attribute_list_query_ex()}
         self._kinds: dict[str, str] = {name: each["kind"] for name, each in described.items()}
+        self._displays = {name: each.get("display", {}) for name, each in described.items()}
 
     def snapshot(self) -> Snapshot:
         identity = [n for n in self._of_kind("IDENTITY") if self._infos[n].max_dim_x == 1]
@@ -65,7 +67,11 @@ class Settings:
             for name in self._writable(section)
             if name in wanted
         ]
-        return [each for each in found if not _same(each.now, each.saved)]
+        return [
+            each
+            for each in found
+            if not _same(each.now, each.saved, self._displays[each.attribute])
+        ]
 
     def model_warning(self, snapshot: Snapshot) -> str:
         """What suggests that the snapshot is from another model, if anything does."""
@@ -75,7 +81,7 @@ class Settings:
         found = [
             f"{name} is {saved[name.lower()]} in the file and {value} on the device"
             for name, value in now.items()
-            if not _same(value, _number(str(saved[name.lower()]), None))
+            if not _same(value, _number(str(saved[name.lower()]), None), {})
             and str(value).lower().split() != str(saved[name.lower()]).lower().split()
         ]
         return f"The file seems to be from another model: {'; '.join(found)}." if found else ""
@@ -230,12 +236,25 @@ def _number(text: str, otherwise: Any) -> Any:
         return otherwise
 
 
-def _same(one: Any, other: Any) -> bool:
-    if isinstance(one, list) and isinstance(other, list):
-        return len(one) == len(other) and all(map(_same, one, other))
-    if isinstance(one, float) and isinstance(other, float):
-        return math.isclose(one, other, rel_tol=1e-9)
-    return bool(one == other)
+def _same(now: Any, saved: Any, display: dict[str, Any]) -> bool:
+    """A number may have been saved with more digits than it has now, as older releases did."""
+    if isinstance(now, list) and isinstance(saved, list):
+        pairs = zip(now, saved, strict=False)
+        return len(now) == len(saved) and all(_same(*pair, display) for pair in pairs)
+    if isinstance(now, float) and isinstance(saved, float):
+        return math.isclose(now, saved, rel_tol=1e-9, abs_tol=0.500001 * _last_digit(now, display))
+    return bool(now == saved)
+
+
+def _last_digit(value: float, display: dict[str, Any]) -> float:
+    """What the last digit is worth, by the declared format, which Jive cannot change."""
+    declared = display.get("format" if display.get("logarithmic") else "instead_of")
+    if not (declared and value and math.isfinite(value)):
+        return 0.0
+    # A pump that gives three digits has more than its format.
+    return 10.0 ** min(
+        int(Decimal(text).as_tuple().exponent) for text in (declared % value, repr(value))
+    )
 
 
 def _not_restored(difference: Difference, refusals: dict[str, str]) -> str:

@@ -4,7 +4,7 @@ import re
 from ipaddress import IPv4Address
 from typing import Any, NamedTuple
 
-from protocols.codec import Codec, Decades
+from protocols.codec import Codec, Decades, significant
 from protocols.digitel.channel import UnknownFormError
 from protocols.digitel.choices import PressureUnit
 
@@ -41,7 +41,9 @@ def unit_named(word: str) -> PressureUnit:
 
 
 def to_mbar(text: str, unit: PressureUnit) -> float:
-    return float(text) * _MBAR_PER[unit]
+    """With one digit more than the text has, so that converting back gives the text again."""
+    digits = sum(map(str.isdigit, text.upper().partition("E")[0]))
+    return significant(float(text) * _MBAR_PER[unit], digits + 1)
 
 
 def from_mbar(mbar: float, unit: PressureUnit) -> str:

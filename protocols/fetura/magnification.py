@@ -9,6 +9,8 @@ from protocols.fetura.codecs import POSITIONS
 from protocols.option import Form
 
 DECIMALS = 9
+"""The most that a magnification has. It has fewer if those tell all positions apart."""
+_FEWEST_DECIMALS = 4
 _ZOOM_RATIO = 12.5
 Table = tuple[tuple[int, float], ...]
 
@@ -19,14 +21,25 @@ class MagnificationCurve:
     def __init__(self, table: Table) -> None:
         self._positions = np.array([position for position, _ in table], dtype=float)
         self._logarithms = np.log([magnification for _, magnification in table])
-        self.limits = (table[0][1], table[-1][1])
+        self._decimals = next(filter(self._suffice, range(_FEWEST_DECIMALS, DECIMALS)), DECIMALS)
+        # Both the table's ends and their rounded readings can be written.
+        ends = [
+            end for at, exact in (table[0], table[-1]) for end in (exact, self.magnification(at))
+        ]
+        self.limits = (min(end for end in ends if end > 0), max(ends))
 
     def magnification(self, position: int) -> float:
-        # Rounded, so that the value read at either end lies within the limits.
-        return round(math.exp(np.interp(position, self._positions, self._logarithms)), DECIMALS)
+        exact = math.exp(np.interp(position, self._positions, self._logarithms))
+        return round(exact, self._decimals)
 
     def position(self, magnification: float) -> int:
         return round(float(np.interp(math.log(magnification), self._logarithms, self._positions)))
+
+    def _suffice(self, decimals: int) -> bool:
+        """Whether rounding moves no value by half the way to its neighbour, with some to spare."""
+        positions = np.arange(POSITIONS[0], POSITIONS[1] + 1)
+        values = np.exp(np.interp(positions, self._positions, self._logarithms))
+        return bool(np.diff(values).min() > 2 * 10.0**-decimals)
 
 
 def nominal_table(low_magnification: float) -> Table:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, Decades, number
+from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, Decades, number, significant
 from protocols.command import Argument, Steps, command, in_steps
 from protocols.driver import Driver, StillLoadingError
 from protocols.errors import BadReplyError, InstrumentError, NoMeasurementError, RejectedError
@@ -19,7 +19,7 @@ from protocols.hitachi.choices import (
     VerticalSync,
 )
 from protocols.hitachi.identity import Identity, identify
-from protocols.hitachi.models import GAIN_DECIMALS, MODELS, NAMELESS, Feature, Model
+from protocols.hitachi.models import MODELS, NAMELESS, Feature, Model
 from protocols.hitachi.registers import Item, Text
 from protocols.hitachi.saving import Saver
 from protocols.hitachi.status import health_of
@@ -34,6 +34,7 @@ _OPTIONAL_TRIGGER_MODES = {
 }
 _MODES_TIMED_BY_SHUTTER = (TriggerMode.OFF, TriggerMode.FIXED)
 _SCAN_LINES = (1, max(model.lines for model in MODELS.values()))
+_EXPOSURES = Decades(digits=3, smallest=1 / 50000)
 _WORD = (0, 0xFFFF)
 _USER_ADDRESS = Argument(int, "address", limits=registers.USER_AREA)
 
@@ -86,7 +87,7 @@ class Hitachi(Driver):
             lambda camera: camera._model.decibels(camera.gain_raw),
             lambda camera, gain: camera._write_gain(gain),
         ),
-        number(0.01, decimals=GAIN_DECIMALS),
+        number(0.01),
         Kind.SETTING,
         unit="dB",
         limits=lambda camera: (0, camera._model.decibels(camera._model.max_gain)),
@@ -152,7 +153,7 @@ class Hitachi(Driver):
     )
     exposure_time = Parameter(
         Computed["Hitachi"](lambda camera: camera._read_exposure_time()),
-        number(decades=Decades(digits=3, smallest=1 / 50000)),
+        number(decades=_EXPOSURES),
         Kind.READING,
         unit="s",
         follows=(shutter_preset, trigger_mode),
@@ -391,7 +392,7 @@ class Hitachi(Driver):
                 f"The exposure time is not known in trigger mode {mode.name}, "
                 "where the trigger signal may set it."
             )
-        return 1 / self._model.shutter_speeds[int(preset.value) - 1]
+        return significant(1 / self._model.shutter_speeds[int(preset.value) - 1], _EXPOSURES.digits)
 
     def _write_trigger_mode(self, mode: int) -> None:
         self._unit.require(_OPTIONAL_TRIGGER_MODES.get(mode))

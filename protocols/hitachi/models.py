@@ -5,8 +5,6 @@ from typing import NamedTuple
 
 from protocols.errors import InvalidValueError
 
-GAIN_DECIMALS = 4
-
 
 class Feature(Enum):
     """What only some models have, as an error message names it."""
@@ -33,7 +31,7 @@ class Model(NamedTuple):
     """Whether the SCL version holds names and a user area, as every PCL version does."""
 
     def decibels(self, gain_steps: int) -> float:
-        return round(gain_steps * self.gain_step, GAIN_DECIMALS)
+        return round(gain_steps * self.gain_step, 2)  # Enough to tell the steps apart.
 
     def require_scan_fits(self, start: int, width: int) -> None:
         if start + width > (most := self.lines + 1):

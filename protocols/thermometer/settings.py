@@ -35,7 +35,7 @@ _FULL_WORD = 0xFFFF
 TEMPERATURES = (CELSIUS.decode(0), CELSIUS.decode(_FULL_WORD))
 _TENTHS = (0, TENTHS.decode(_FULL_WORD))
 _FRACTIONS = (0.1, 1.1)
-_GAIN = Scaled(1 << 15)
+_GAIN = Scaled(1 << 15, decimals=5)
 _RECALIBRATE = "This changes the pyrometer's calibration. Go on?"
 _RADIATION, _PROCESSING, _OUTPUTS = "Radiation", "Signal processing", "Outputs"
 _ALARMS, _MATERIALS, _BOX = "Alarms", "Materials", "Box"

@@ -87,7 +87,7 @@ def test_a_camera_with_an_odd_gain_step_and_settings_that_it_lacks(lab, taurus):
     rig.device.GainRaw = 101
     form = apply_untouched(taurus, rig.device, rig.simulator)
     assert form["pending"] == []
-    assert (form["shown"]["Gain"], float(form["shown"]["ExposureTime"])) == ("3.6158", 1 / 500)
+    assert (form["shown"]["Gain"], float(form["shown"]["ExposureTime"])) == ("3.62", 1 / 500)
 
 
 def test_apply_sends_nothing_for_a_position_that_is_invalid(lab, taurus):

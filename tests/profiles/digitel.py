@@ -15,10 +15,14 @@ def as_displayed(value):
     return float(f"{value:.1E}")
 
 
+def in_mbar(torr):
+    return float(f"{torr * MBAR_PER_TORR:.2E}")
+
+
 PROFILE = Profile(
     simulator=steady,
     truths={
-        "Pressure": lambda controller: as_displayed(controller.pump.pressure) * MBAR_PER_TORR,
+        "Pressure": lambda controller: in_mbar(as_displayed(controller.pump.pressure)),
         "Current": lambda controller: as_displayed(controller.current),
         "Voltage": lambda controller: controller.voltage,
         "FoldbackVoltage": lambda controller: controller.foldback_voltage,

@@ -39,6 +39,24 @@ def test_restore_writes_only_what_differs_and_only_when_asked(subjects, class_na
     assert subject.truth(name) == first
 
 
+@pytest.mark.parametrize(
+    ("class_name", "name", "older", "short", "neighbour"),
+    [
+        ("DigitelSPCe", "SetpointOn", 1.3332236842105264e-08, 1.33e-8, 1.3198914473684211e-08),
+        ("ThermoMeterCT", "TweakGain", 1.000091552734375, 1.00009, 1.0001220703125),
+    ],
+)
+def test_a_value_saved_with_more_digits_is_the_same(
+    subjects, file, class_name, name, older, short, neighbour
+):
+    subject = subjects[class_name]
+    subject.device.write_attribute(name, older)
+    assert subject.device.read_attribute(name).value == short
+    for saved, status in ((older, 0), (neighbour, 1)):
+        file.write_text(f'format = 1\nclass = "{class_name}"\n[calibration]\n{name} = {saved}')
+        cli("settings", "diff", subject.name, file, status=status)
+
+
 def test_a_format_1_file_restores_in_a_valid_order(subjects, file):
     camera = subjects["HitachiKPF"].device
     for start, width in ((1, 400), (300, 100), (1, 450)):

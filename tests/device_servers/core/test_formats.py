@@ -9,7 +9,7 @@ from device_servers.facility.display import display_format
 from device_servers.registry import INSTRUMENTS
 from protocols.codec import Scaled, number
 from protocols.digitel import PressureUnit
-from protocols.digitel.codecs import to_mbar
+from protocols.digitel.codecs import from_mbar, to_mbar
 from protocols.fetura.magnification import MagnificationCurve, nominal_table
 from protocols.hitachi.models import MODELS
 from protocols.parameter import Kind, Parameter
@@ -29,7 +29,7 @@ WRITABLE_FLOATS = [
 
 def in_taurus(exposed, value):
     """It prints the format's precision as fixed decimals, whatever the letter."""
-    precision = re.fullmatch(r"%\.(\d+)[efg]", exposed.configuration["format"])[1]
+    precision = re.fullmatch(r"%\d*\.(\d+)[efg]", exposed.configuration["format"])[1]
     return float(f"{value:.{precision}f}")
 
 
@@ -96,6 +96,19 @@ def test_a_new_driver_needs_to_declare_nothing_more(codec):
 )
 def test_small_readings_keep_their_digits(name, smallest):
     assert in_taurus(ATTRIBUTES[name], smallest) == smallest
+
+
+def test_a_rounded_value_leads_back_to_the_instruments_own():
+    texts = [f"{n / 10:.1f}E-{power:02}" for n in range(10, 100) for power in range(2, 13)]
+    for unit in PressureUnit:
+        assert [from_mbar(to_mbar(text, unit), unit) for text in texts] == texts
+    for curve in map(MagnificationCurve, map(nominal_table, (0.001, 0.52, 1000))):
+        assert all(curve.position(curve.magnification(n)) == n for n in range(1, 1001))
+    for model in MODELS.values():
+        steps = range(model.max_gain + 1)
+        assert all(round(model.decibels(n) / model.gain_step) == n for n in steps)
+    codec = ATTRIBUTES["ThermoMeterCT.TweakGain"].parameter.codec
+    assert all(codec.encode(codec.decode(raw)) == raw for raw in range(0x10000))
 
 
 def test_our_clients_show_an_exponent_unless_an_operator_has_set_a_format():

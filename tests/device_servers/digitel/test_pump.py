@@ -3,7 +3,7 @@ import json
 import pytest
 from tango import AttrQuality, DevState, EventType
 
-from tests.profiles.digitel import MBAR_PER_TORR, steady
+from tests.profiles.digitel import MBAR_PER_TORR, in_mbar, steady
 from tests.support import Events, fails_with, fresh, wait_for_state, wait_until
 
 
@@ -199,9 +199,6 @@ def test_a_missing_command_does_not_disturb_the_state(rig):
 
 
 def test_a_step_of_the_last_digit_is_a_change_but_is_not_archived(rig):
-    def in_mbar(torr):
-        return pytest.approx(torr * MBAR_PER_TORR, rel=1e-9, abs=0)
-
     rig.device.poll_attribute("Pressure", 50)
     with (
         Events(rig.device, "Pressure") as changes,

@@ -57,7 +57,7 @@ def test_final_position_is_published_before_on(lab, announces):
         last_on = max(n for n, (name, _) in enumerate(events.log) if name == "State")
         position = [item for name, item in events.log[:last_on] if name == "ZoomPosition"][-1]
     assert (position.value, position.quality) == (900, AttrQuality.ATTR_VALID)
-    assert zoom.Magnification == pytest.approx(0.52 * 12.5 ** (899 / 999))
+    assert zoom.Magnification == round(0.52 * 12.5 ** (899 / 999), 4)
     assert zoom.BadFrames == zoom.Timeouts == 0
 
 

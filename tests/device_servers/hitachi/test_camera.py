@@ -75,8 +75,8 @@ def test_views_of_one_item_follow_each_other_and_share_a_read(rig):
         camera.GainRaw = 101
         camera.ShutterPreset = "PRESET1"
         camera.BlackLevel = 0
-        assert (camera.Gain, camera.ExposureTime) == (4.04, 1 / 60)
-        for name, value in {"Gain": 4.04, "ExposureTime": 1 / 60, "BlackOffset": 14}.items():
+        assert (camera.Gain, camera.ExposureTime) == (4.04, 0.0167)
+        for name, value in {"Gain": 4.04, "ExposureTime": 0.0167, "BlackOffset": 14}.items():
             events.wait_for(name, value)
         camera.TriggerMode = "ONE_TRIG"
         assert camera.read_attribute("ExposureTime").quality == AttrQuality.ATTR_INVALID

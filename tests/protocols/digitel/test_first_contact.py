@@ -16,10 +16,10 @@ from protocols.errors import (
 from protocols.health import Condition
 from protocols.line import Call
 from protocols.simulation import Host
-from tests.profiles.digitel import MBAR_PER_TORR, steady
+from tests.profiles.digitel import steady
 from tests.protocols.digitel.test_driver import connected
 
-PRESSURE = pytest.approx(3e-9 * MBAR_PER_TORR, rel=1e-9, abs=0)
+PRESSURE = 4e-9  # The controller shows 3.0E-09 Torr.
 TRIPS = (1, 2, 3, 4, 5, 6, 7, 12, 19, 20, 21, 22, 24, 26, *range(30, 39))
 WARNINGS = (10, 23, 25, 27)
 

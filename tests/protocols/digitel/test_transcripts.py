@@ -15,7 +15,6 @@ from protocols.errors import (
 from protocols.health import Condition
 from tests.support import transcript
 
-TORR = 1.3332236842105263
 CURRENT = (b"~ 01 0A 32\r", b"01 OK 00 1.0E-13 AMPS 91\r")
 PRESSURE = (b"~ 01 0B 33\r", b"01 OK 00 1.0E-11 TORR A5\r")
 VOLTAGE = (b"~ 01 0C 34\r", b"01 OK 00 7000 A2\r")
@@ -61,7 +60,7 @@ def exactly(value):
 
 def test_the_three_exchanges_of_the_manual():
     with serial(CURRENT, PRESSURE, VOLTAGE) as pump:
-        assert (pump.current, pump.pressure, pump.voltage) == (1e-13, exactly(1e-11 * TORR), 7000)
+        assert (pump.current, pump.pressure, pump.voltage) == (1e-13, 1.33e-11, 7000)
 
 
 @pytest.mark.parametrize(
@@ -137,7 +136,7 @@ def test_a_one_digit_exponent_needs_a_checksum_or_a_second_reply():
     ("name", "row", "value"),
     [
         ("pressure", IN_MBAR, 2.2e-9),
-        ("pressure", IN_TORR, 4.1e-11 * TORR),
+        ("pressure", IN_TORR, 5.47e-11),
         ("pressure", ("0B", "2.25E-09 mbar"), 2.25e-9),
         ("pressure", ("0B", "2.2E-09 MBR"), 2.2e-9),
         ("pressure", ("0B", "2.2E-07 PA"), 2.2e-9),
@@ -155,7 +154,7 @@ def test_a_one_digit_exponent_needs_a_checksum_or_a_second_reply():
         ("auto_recovery", ("69", "INTERLOCK"), "INTERLOCK"),
         ("auto_recovery", ("69", "2"), "2"),
         ("setpoint_relay", ("3C", "1,1,1.0E-08,2.0E-08,1"), True),
-        ("foldback_pressure", ("55", "1.0E-09"), 1e-9 * TORR),
+        ("foldback_pressure", ("55", "1.0E-09"), 1.33e-9),
         ("foldback_pressure", ("55", "1.0E-09 MBAR"), 1e-9),
         ("ip_address", ("47", "192.000.002.010"), "192.0.2.10"),
         ("serial_settings", ("46", "9600, None, 8, 1"), "9600,N,8,1"),
@@ -296,7 +295,7 @@ def setpoint(data, unit=IN_MBAR):
 
 def test_the_short_setpoint_reply():
     with telnet(*setpoint("9.0E-08,2.0E-07", IN_TORR), ("3C", "9.0E-08,2.0E-07")) as pump:
-        assert pump.setpoint_off == exactly(2e-7 * TORR)
+        assert pump.setpoint_off == 2.67e-7
         with pytest.raises(NotSupportedError):
             _ = pump.setpoint_relay
 

@@ -26,8 +26,8 @@ TABLE = {
     "KP-F80": (0x332, 462, 18.48, 31, 76, 768, "RESET_CONT VD_CONT TRIG-B HD"),
     "KP-F200": (0x3A1, 462, 18.48, 31, 76, 1236, "VD_CONT TRIG-B HD"),
     "KP-FB30": (0x312, 300, 12.0, 32, 128, 494, "binning"),
-    "KP-F31": (0x2D0, 336, 12.0288, 32, 128, 494, "binning"),
-    "KP-F230": (0x342, 336, 12.0288, 32, 128, 1236, "binning"),
+    "KP-F31": (0x2D0, 336, 12.03, 32, 128, 494, "binning"),
+    "KP-F230": (0x342, 336, 12.03, 32, 128, 1236, "binning"),
 }
 SPEEDS = {
     "KP-F30": (60, 250, 500, 1000, 2000, 4000, 10000, 50000),
@@ -56,7 +56,7 @@ def test_each_model_has_its_limits_speeds_and_features(family, version):
         assert camera.black_offset == offset
         for preset, speed in enumerate(SPEEDS[family], 1):
             simulator.settings["shutter preset"] = preset
-            assert camera.exposure_time == 1 / speed
+            assert camera.exposure_time == float(f"{1 / speed:.3g}")
         for feature, (setting, value) in OPTIONAL.items():
             if feature in features.split():
                 setattr(camera, setting, value)
