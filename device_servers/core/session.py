@@ -166,7 +166,8 @@ class Session(Listener):
 
     def _maybe_in_demand(self) -> list[Exposed]:
         polled = list(self._device.get_polled_attr())
-        self._shortest_period = min(map(float, polled[1::2]), default=math.inf) / 1000
+        periods = (float(ms.rstrip("\0")) for ms in polled[1::2])  # Tango ends a new one with NUL.
+        self._shortest_period = min(periods, default=math.inf) / 1000
         names = (*polled[::2], *alarms.with_limits(self._device), *self._publisher.subscribed())
         found = filter(None, map(self._catalog.by_lower_name.get, map(str.lower, names)))
         return list(dict.fromkeys((*self._demand, *found)))
