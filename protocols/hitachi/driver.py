@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, Decades, number
+from protocols.codec import FLAG, INTEGER, TEXT, Choice, Codec, Decades, number, significant
 from protocols.command import Argument, Steps, command, in_steps
 from protocols.driver import Driver, StillLoadingError
 from protocols.errors import BadReplyError, InstrumentError, NoMeasurementError, RejectedError
@@ -19,7 +19,7 @@ from protocols.hitachi.choices import (
     VerticalSync,
 )
 from protocols.hitachi.identity import Identity, identify
-from protocols.hitachi.models import GAIN_DECIMALS, MODELS, NAMELESS, Feature, Model
+from protocols.hitachi.models import MODELS, NAMELESS, Feature, Model
 from protocols.hitachi.registers import Item, Text
 from protocols.hitachi.saving import Saver
 from protocols.hitachi.status import health_of
@@ -34,6 +34,7 @@ _OPTIONAL_TRIGGER_MODES = {
 }
 _MODES_TIMED_BY_SHUTTER = (TriggerMode.OFF, TriggerMode.FIXED)
 _SCAN_LINES = (1, max(model.lines for model in MODELS.values()))
+_EXPOSURES = Decades(digits=3, smallest=1 / 50000)
 _WORD = (0, 0xFFFF)
 _USER_ADDRESS = Argument(int, "address", limits=registers.USER_AREA)
 
@@ -76,6 +77,7 @@ class Hitachi(Driver):
         Kind.CONTROL,  # Snapshots hold the gain in dB, which means the same on every model.
         unit="count",
         limits=lambda camera: (0, camera._model.max_gain),
+        largest=max(model.max_gain for model in MODELS.values()),
         group="Levels",
         expert=True,
         doc="Gain in the camera's own steps, from 0 to 300, 336 or 462 by model",
@@ -85,10 +87,11 @@ class Hitachi(Driver):
             lambda camera: camera._model.decibels(camera.gain_raw),
             lambda camera, gain: camera._write_gain(gain),
         ),
-        number(0.01, decimals=GAIN_DECIMALS),
+        number(0.01),
         Kind.SETTING,
         unit="dB",
         limits=lambda camera: (0, camera._model.decibels(camera._model.max_gain)),
+        largest=max(model.decibels(model.max_gain) for model in MODELS.values()),
         follows=(gain_raw,),
         period=1.0,
         main=True,
@@ -101,6 +104,7 @@ class Hitachi(Driver):
         Kind.SETTING,
         unit="count",
         limits=lambda camera: (0, len(camera._model.black_offsets) - 1),
+        largest=max(len(model.black_offsets) - 1 for model in MODELS.values()),
         group="Levels",
         operating=True,
         doc="Black level in the camera's own steps, from 0 to 31 or 32 by model",
@@ -130,6 +134,7 @@ class Hitachi(Driver):
         Kind.SETTING,
         unit="count",
         limits=lambda camera: (0, camera._model.max_shutter_value),
+        largest=max(model.max_shutter_value for model in MODELS.values()),
         group="Shutter",
         operating=True,
         doc="The VARIABLE shutter, from 0 (1/100000 s) to the model's maximum. Not linear in time",
@@ -148,7 +153,7 @@ class Hitachi(Driver):
     )
     exposure_time = Parameter(
         Computed["Hitachi"](lambda camera: camera._read_exposure_time()),
-        number(decades=Decades(digits=3, smallest=1 / 50000)),
+        number(decades=_EXPOSURES),
         Kind.READING,
         unit="s",
         follows=(shutter_preset, trigger_mode),
@@ -221,6 +226,7 @@ class Hitachi(Driver):
         INTEGER,
         Kind.SETTING,
         limits=_lines,
+        largest=_SCAN_LINES[1],
         group="Readout",
         doc="First line of the partial scan, from 1. With the width it must fit the sensor",
     )
@@ -232,6 +238,7 @@ class Hitachi(Driver):
         INTEGER,
         Kind.SETTING,
         limits=_lines,
+        largest=_SCAN_LINES[1],
         group="Readout",
         doc="Number of lines in the partial scan. With the start it must fit the sensor",
     )
@@ -385,7 +392,7 @@ class Hitachi(Driver):
                 f"The exposure time is not known in trigger mode {mode.name}, "
                 "where the trigger signal may set it."
             )
-        return 1 / self._model.shutter_speeds[int(preset.value) - 1]
+        return significant(1 / self._model.shutter_speeds[int(preset.value) - 1], _EXPOSURES.digits)
 
     def _write_trigger_mode(self, mode: int) -> None:
         self._unit.require(_OPTIONAL_TRIGGER_MODES.get(mode))
