@@ -1,12 +1,14 @@
 """`serial-tango log`."""
 
 import csv
+import io
 import itertools
 import os
 import sys
-from contextlib import closing, nullcontext
+from collections.abc import Iterable
+from contextlib import closing, nullcontext, suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, TextIO
 
 import typer
 
@@ -56,8 +58,8 @@ def log(
         with closing(rows):
             try:
                 _write(names, rows, count, output, "w" if exists else "x")
-            except BrokenPipeError:  # The reader, such as `head`, has had enough.
-                os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+            except BrokenPipeError:
+                pass  # The reader, such as `head`, has had enough.
             except OSError as error:
                 where = output or "standard output"
                 raise FacilityError(f"Cannot write {where}: {error.strerror}.") from None
@@ -67,10 +69,26 @@ def _write(names: list[str], rows: Rows, count: int | None, output: Path | None,
     first: list[Row] = list(itertools.islice(rows, 1))  # A refused burst leaves the file alone.
     file = output.open(mode, encoding="utf-8", newline="") if output else nullcontext(sys.stdout)
     with file as stream:
-        writer = csv.writer(stream, lineterminator="\n")
-        writer.writerow(["time", *names])
-        for number, row in enumerate(itertools.chain(first, rows), start=1):
-            writer.writerow(row.cells())
-            stream.flush()
-            if number == count:
-                break
+        _write_whole(stream, ["time", *names])
+        for row in itertools.islice(itertools.chain(first, rows), count):
+            _write_whole(stream, row.cells())
+
+
+def _write_whole(stream: TextIO, cells: Iterable[str]) -> None:
+    """A row that a full disk cuts short is taken back, because half a number is a wrong one."""
+    text = io.StringIO()
+    csv.writer(text, lineterminator="\n").writerow(cells)
+    try:
+        descriptor = stream.fileno()
+    except io.UnsupportedOperation:  # A stream in memory.
+        stream.write(text.getvalue())
+        return
+    size, rest = os.fstat(descriptor).st_size, text.getvalue().encode()
+    try:
+        while rest:  # Past the stream, which would hide a short write or finish it later.
+            rest = rest[os.write(descriptor, rest) :]
+    except OSError:
+        with suppress(OSError):  # A pipe or a device cannot take anything back.
+            os.ftruncate(descriptor, size)
+            os.lseek(descriptor, size, os.SEEK_SET)
+        raise

@@ -65,8 +65,17 @@ def read(path: Path) -> dict[str, Any]:
 
 
 def write(path: Path, text: str) -> None:
-    """Replace the file whole, or leave it as it was."""
-    path = path.resolve()
+    """Replace a regular file whole, or leave it as it was. Write through a FIFO or a device."""
+    try:
+        if path.exists() and not path.is_file():
+            path.write_text(text, encoding="utf-8")
+        else:
+            _replace(path.resolve(), text)
+    except OSError as error:
+        raise FacilityError(f"Cannot write {path}: {error.strerror}.") from None
+
+
+def _replace(path: Path, text: str) -> None:
     draft = path.with_name(f".{path.name}.{os.getpid()}.tmp")
     try:
         with draft.open("x", encoding="utf-8") as file:
@@ -76,8 +85,6 @@ def write(path: Path, text: str) -> None:
         if path.exists():
             shutil.copymode(path, draft)
         draft.replace(path)
-    except OSError as error:
-        raise FacilityError(f"Cannot write {path}: {error.strerror}.") from None
     finally:
         if draft.exists():
             draft.unlink()

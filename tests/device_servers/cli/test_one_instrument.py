@@ -149,6 +149,17 @@ def test_logging_goes_on_through_an_outage(served, tmp_path):
     assert file.read_text().startswith("time,Emissivity\n")
 
 
+@pytest.mark.parametrize("into", ["--output", ">"])
+def test_a_log_that_runs_out_of_space_ends_with_a_whole_row_and_the_cause(direct, tmp_path, into):
+    """A limit on the file's size cuts a write short, as a full disk does."""
+    (target, _), file = direct("DigitelSPCe"), tmp_path / "log.csv"
+    limited = ["sh", "-c", f'ulimit -f 1; exec "$@" {into} "$0"', file, *COMMAND]
+    with background("log", target, "Voltage", "--period", 0.01, command=limited) as log:
+        assert log.wait(30) == 2
+        assert log.stderr.read().endswith(": File too large.\n")
+    assert re.fullmatch(r"time,Voltage\n([^,]+,7000\n)+", file.read_text())
+
+
 def test_a_burst_is_logged_whole_and_stopped(served, tmp_path):
     (target, _), file = served["ThermoMeterCT"], tmp_path / "burst.csv"
     with background("log", target, "HeadTemperature", "--burst", "--output", file) as log:

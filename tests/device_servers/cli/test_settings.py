@@ -1,3 +1,4 @@
+import os
 import tomllib
 
 import pytest
@@ -143,3 +144,11 @@ def test_a_failed_save_leaves_the_old_file(lab, file):
     file.write_text("kept")
     assert "Cannot read" in cli("settings", "save", device.name(), file, status=2)
     assert [each.read_text() for each in file.parent.iterdir()] == ["kept"]
+
+
+def test_a_snapshot_is_written_through_a_fifo(subjects, file):
+    os.mkfifo(file)
+    with open(os.open(file, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+        cli("settings", "save", subjects["HitachiKPF"].name, file)
+        assert file.is_fifo()
+        assert "Gain" in tomllib.load(reader)["settings"]
