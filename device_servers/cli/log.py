@@ -8,7 +8,7 @@ import sys
 from collections.abc import Iterable
 from contextlib import closing, nullcontext, suppress
 from pathlib import Path
-from typing import Annotated, TextIO
+from typing import IO, Annotated
 
 import typer
 
@@ -74,7 +74,7 @@ def _write(names: list[str], rows: Rows, count: int | None, output: Path | None,
             _write_whole(stream, row.cells())
 
 
-def _write_whole(stream: TextIO, cells: Iterable[str]) -> None:
+def _write_whole(stream: IO[str], cells: Iterable[str]) -> None:
     """A row that a full disk cuts short is taken back, because half a number is a wrong one."""
     text = io.StringIO()
     csv.writer(text, lineterminator="\n").writerow(cells)

@@ -148,7 +148,7 @@ def test_a_failed_save_leaves_the_old_file(lab, file):
 
 def test_a_snapshot_is_written_through_a_fifo(subjects, file):
     os.mkfifo(file)
-    with open(os.open(file, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
+    with os.fdopen(os.open(file, os.O_RDONLY | os.O_NONBLOCK), "rb") as reader:
         cli("settings", "save", subjects["HitachiKPF"].name, file)
         assert file.is_fifo()
         assert "Gain" in tomllib.load(reader)["settings"]
