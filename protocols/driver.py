@@ -4,10 +4,17 @@ import threading
 import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
+from contextlib import suppress
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from protocols.codec import INTEGER, TEXT, Series, number
-from protocols.errors import BusyError, ConfigurationError, InvalidValueError, NotAllowedError
+from protocols.errors import (
+    BusyError,
+    ConfigurationError,
+    InstrumentError,
+    InvalidValueError,
+    NotAllowedError,
+)
 from protocols.health import READY, Health
 from protocols.line import Link, LinkSettings, Wire, url
 from protocols.line.diagnostics import TRACE_LENGTH
@@ -78,6 +85,8 @@ class Driver(ABC):
     replies_name_sender: ClassVar[bool] = False
     resync_drops_late_replies: ClassVar[bool] = False
     """True if `_resync` discards input up to a reply that it can recognise as its own."""
+    unit_marks: ClassVar[tuple[str, ...]] = ()
+    """Names of IDENTITY parameters that tell units apart, and that are read from the line."""
 
     port = Option(Form(url.ALLOWED, url.check_url), default="", required=True, doc="The port")
     baud_rate = baud_rate_option((9600,), 9600)
@@ -143,6 +152,7 @@ class Driver(ABC):
             resync_drops_late_replies=self.resync_drops_late_replies,
         )
         self.link = Link(settings, self._resync, self._on_stray)
+        self.link.is_same_unit = self._is_same_unit
         self._identity: dict[Parameter[Any], Any] = {}
         self._connecting = threading.Lock()
         self._writing = threading.RLock()
@@ -249,6 +259,7 @@ class Driver(ABC):
         return self.link.exchange(talk)
 
     def require_link(self) -> None:
+        self.link.confirm_unit()
         if self.auto_connect and not self.link.is_up and not self.link.is_connecting:
             self.connect()
         self.link.require_up()
@@ -294,6 +305,20 @@ class Driver(ABC):
     def _identify(self) -> None:
         """On each connection: learn, by reading only, what is needed to talk to this unit."""
         self._ping()
+
+    def _is_same_unit(self) -> bool:
+        """After a silence: compare the `unit_marks`, or with none known, all that is known."""
+        known = self._identity.copy()
+        marks = [each for each in known if each.name in self.unit_marks]
+        if not marks:
+            self._identify()
+        if any(p.codec.decode(self.fetch(p.register)) != known[p] for p in marks or known):
+            return False
+        for name in () if marks else self.unit_marks:
+            with suppress(InstrumentError):  # One that this unit has makes the next time quick.
+                getattr(self, name)
+                break
+        return True
 
     def _resync(self, wire: Wire) -> None:  # noqa: B027
         """Bring the instrument's receiver to a known state, if the protocol has a way."""

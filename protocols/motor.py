@@ -286,6 +286,10 @@ class Motor(Driver, Generic[G]):
         finally:
             self._motion_lock.release()
 
+    def _is_same_unit(self) -> bool:
+        self._require_rest()
+        return super()._is_same_unit()
+
     def _health_at_rest(self) -> Health:
         """The health that the instrument last reported, apart from any move. Sends nothing."""
         return READY

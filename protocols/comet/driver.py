@@ -92,6 +92,7 @@ class Comet(Motor[Goal]):
 
     baud_rates = (4800, 9600, 19200, 38400, 57600, 115200)
     bytes_per_read = 10
+    unit_marks = ("serial_number",)
 
     baud_rate = baud_rate_option(baud_rates, 9600)
     move_timeout = move_timeout_option(60.0)
@@ -522,6 +523,13 @@ class Comet(Motor[Goal]):
             self._adopt(self._motion.foreign_move())
         if self._move is None:
             self._motion.read_ahead()
+
+    def _is_same_unit(self) -> bool:
+        if self._channel.firmware.has("2.1"):
+            return super()._is_same_unit()
+        self._require_rest()
+        ends = Selector.MAX_CAPACITANCE, Selector.MAX_STEP  # Firmware 1.2 has no serial number.
+        return all(self._channel.recall(each) == self._channel.read(each) for each in ends)
 
     def _inspect(self) -> None:
         generation = self._channel.firmware.generation

@@ -66,6 +66,7 @@ class Digitel(Driver):
     baud_rates = BAUD_RATES
     bus_addresses = range(256)
     bytes_per_read = 36
+    unit_marks = ("model", "firmware_version", "mac_address")
     tries = 4  # On a noisy line three in a row fail now and then, which would end the link.
     resync_drops_late_replies = True
     replies_name_sender = True

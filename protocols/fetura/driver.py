@@ -29,6 +29,7 @@ class Fetura(Motor[Goal]):
     stop_bits = 2
     tries = 4  # On a noisy line three in a row fail now and then, which would end the link.
     bytes_per_read = 23
+    unit_marks = ("serial_number", "firmware_version")
 
     baud_rate = baud_rate_option(baud_rates, 9600)
     move_timeout = move_timeout_option(20.0)

@@ -18,7 +18,7 @@ from protocols.hitachi.choices import (
     TriggerMode,
     VerticalSync,
 )
-from protocols.hitachi.identity import Identity, identify
+from protocols.hitachi.identity import Identity, identify, is_same_camera
 from protocols.hitachi.models import GAIN_DECIMALS, MODELS, NAMELESS, Feature, Model
 from protocols.hitachi.registers import Item, Text
 from protocols.hitachi.saving import Saver
@@ -433,6 +433,9 @@ class Hitachi(Driver):
         self._saver.forget()
         self._unit = identify(self._channel, self.model)
         self._health = health_of(self._unit, self._channel, self._codecs)
+
+    def _is_same_unit(self) -> bool:
+        return is_same_camera(self._channel, self.model)
 
     def _resync(self, wire: Wire) -> None:
         wire.ask(frames.ACK)  # Ends the repeats of any data that the camera still holds.

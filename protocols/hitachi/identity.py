@@ -12,7 +12,7 @@ from protocols.errors import (
 )
 from protocols.hitachi.channel import Channel
 from protocols.hitachi.models import FAMILIES, MODELS, NAMELESS, Feature, Model
-from protocols.hitachi.registers import MODEL_NAME, TRIGGER_MODE
+from protocols.hitachi.registers import MODEL_NAME, SERIAL_NUMBER, TRIGGER_MODE
 
 _FAMILY = re.compile(r"(?<![A-Z0-9])(?:KP[-_ ]?)?(FB?)[-_ ]?([0-9]+)(?![A-Z0-9])")
 _SET_MODEL = "Set the property Model to the name on its label, then run Init."
@@ -75,12 +75,23 @@ def identify(channel: Channel, configured: str) -> Identity:
     return Identity(configured, reported or "", has_memory, doubt)
 
 
+def is_same_camera(channel: Channel, configured: str) -> bool:
+    """Whether its name and serial number are unchanged, as far as they have been read."""
+    before = channel.last_values.copy()
+    known = [each for each in MODEL_NAME.addresses + SERIAL_NUMBER.addresses if each in before]
+    if _has_name(channel, configured) != bool(known):
+        return False
+    return all(channel.read(each) == before[each] for each in known)
+
+
 def _read_name(channel: Channel, configured: str) -> str | None:
+    return MODEL_NAME.read_to_first_blank(channel) if _has_name(channel, configured) else None
+
+
+def _has_name(channel: Channel, configured: str) -> bool:
     # A lost reply looks like a camera without a name, so insist unless we expect just that.
     tries = 1 if configured in NAMELESS else channel.link.settings.tries
-    if any(channel.is_answered(MODEL_NAME.addresses[0]) for _ in range(tries)):
-        return MODEL_NAME.read_to_first_blank(channel)
-    return None
+    return any(channel.is_answered(MODEL_NAME.addresses[0]) for _ in range(tries))
 
 
 def _recognise(reported: str) -> str:

@@ -8,6 +8,7 @@ from typing import TypeVar
 
 from protocols.errors import (
     BadReplyError,
+    BusyError,
     ConfigurationError,
     EchoError,
     InstrumentError,
@@ -22,7 +23,7 @@ from protocols.errors import (
 )
 from protocols.line import line as lines
 from protocols.line.backoff import Backoff
-from protocols.line.call import Call, current_call
+from protocols.line.call import Call, Priority, current_call
 from protocols.line.diagnostics import Counters, Trace, show, timestamp
 from protocols.line.port import BrokenPortError
 from protocols.line.replies import Replies
@@ -34,6 +35,14 @@ T = TypeVar("T")
 
 LATE_REPLY_TIMEOUTS = 2.25
 """After a failure nothing is sent until this many timeouts after the failed request."""
+_SWAP_SECONDS = 1.0
+"""After so long without a sign of life, another unit may be there."""
+_CHECK_SLACK_SECONDS = 0.25
+"""Routine checks are a second apart and a little late. That is no silence if they are answered."""
+
+
+class _UnitInDoubtError(Exception):
+    """Gives the line back before anything is sent, so that the unit can be asked who it is."""
 
 
 class Link:
@@ -56,10 +65,16 @@ class Link:
         self.wastes_line_time = False
         self.last_reply_at = 0.0
         self.on_down: Callable[[], None] = lambda: None
+        self.is_same_unit: Callable[[], bool] = lambda: True
+        """Asks the unit who it is. It raises BusyError if that has to wait."""
         self._resync = resync
         self._on_stray = on_stray
         self.down_because: Exception | None = NotConnectedError("Not connected yet.")
         self._connecting_thread: int | None = None
+        self._confirming_thread: int | None = None
+        self._confirming = threading.Lock()
+        self._may_be_swapped = False
+        self._alive_at = 0.0
         self._membership = threading.Lock()
         self._was_up = False
         self._closed = False
@@ -126,6 +141,7 @@ class Link:
             self.wastes_line_time = isinstance(error, NoReplyError) and self._neighbour_is_up()
             raise
         else:
+            self._may_be_swapped, self._alive_at = False, time.monotonic()
             self.down_because = None
             self._heard = b""
             line.may_sleep_until = 0.0
@@ -182,13 +198,20 @@ class Link:
         failure: LinkError | None = None
         failed_tries = 0
 
+        has_asked_who = False
+
         def attempt(wire: Wire) -> T:
+            if not has_asked_who and self._doubts_unit(call):  # Only now is the silence over.
+                raise _UnitInDoubtError
             self.counters.retries += failure is not None
             return self._attempt(wire, talk)
 
         while True:
             try:
                 return self._with_line(call, attempt, quiet=True)
+            except _UnitInDoubtError:
+                self.confirm_unit()
+                has_asked_who = True
             except LineBusyError as error:
                 # A poll that gives way has not failed. It is tried again afterwards.
                 raise (error if call.gives_way else failure or error) from None
@@ -196,11 +219,43 @@ class Link:
                 failed_tries += 1
                 if max(self._failures, failed_tries) >= self.settings.tries:
                     raise
-                failure = error
+                failure, has_asked_who = error, False
+
+    def confirm_unit(self) -> None:
+        """After a silence long enough for a swap, end the link unless the same unit is there."""
+        call = current_call()
+        if not self._doubts_unit(call):
+            return
+        with self._confirming:
+            self._confirming_thread = threading.get_ident()
+            call.registers.clear()
+            try:
+                is_same = not self._may_be_swapped or self.is_same_unit()
+            except BusyError:
+                return
+            except InstrumentError as error:
+                if isinstance(error, LineBusyError) or not self.is_up:
+                    raise
+                is_same = False
+            finally:
+                self._confirming_thread = None
+            if is_same:
+                self._may_be_swapped, self._alive_at = False, time.monotonic()
+            else:
+                self.mark_down(NotConnectedError("The instrument seems to have been swapped."))
+
+    def _doubts_unit(self, call: Call) -> bool:
+        if not self.is_up or self._confirming_thread == threading.get_ident():
+            return False
+        is_routine = not self._failures and call.priority is Priority.BACKGROUND
+        silence = time.monotonic() - max(self._alive_at, self.last_reply_at)
+        if silence >= _SWAP_SECONDS + is_routine * _CHECK_SLACK_SECONDS:
+            self._may_be_swapped = True
+        return self._may_be_swapped
 
     def count_sign_of_life(self) -> None:
         """The unit has answered part of an exchange, so earlier failures do not end the link."""
-        self._failures, self._awaits_gateway = 0, False
+        self._failures, self._awaits_gateway, self._alive_at = 0, False, time.monotonic()
 
     def hold(self, talk: Callable[[Wire], T]) -> T:
         """Run `talk` on the line as it is, with no clean-up or retry: to listen to it."""

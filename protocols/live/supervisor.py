@@ -2,6 +2,7 @@
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 
@@ -67,4 +68,7 @@ class Supervisor:
             self._check_due = self._now() + _PAUSE_AFTER_ERROR
         else:
             self._blind_because, self._checked_at = "", self._now()
-            self._check_due = self._checked_at + self._driver.check_period
+            # Counted from the last reply, so that no silence is long enough for an unseen swap.
+            period = self._driver.check_period
+            silence = time.monotonic() - self._driver.link.last_reply_at
+            self._check_due = self._checked_at + period - (silence if silence < period else 0)

@@ -134,6 +134,7 @@ class ThermoMeter(Settings, Driver):
     baud_rates = frames.BAUD_RATES
     bus_addresses = frames.ADDRESSES
     bytes_per_read = 4
+    unit_marks = ("serial_number", "firmware_version")
     tries = 4  # A try is short, and on a noisy line three in a row fail now and then.
 
     baud_rate = baud_rate_option(baud_rates, 9600)
