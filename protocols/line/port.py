@@ -78,7 +78,7 @@ class Port(ABC):
 
 
 class _PySerialPort(Port):
-    """RFC 2217, and local ports on Windows."""
+    """A local port on Windows, and the base of the others that pyserial opens."""
 
     def __init__(self, url: str, baud_rate: int, stop_bits: int) -> None:
         # One short timeout for good: setting it again makes RFC 2217 renegotiate.
@@ -106,6 +106,12 @@ class _PySerialPort(Port):
 
     def _close(self) -> None:
         self._serial.close()
+
+
+class _Rfc2217Port(_PySerialPort):
+    def __init__(self, url: str, baud_rate: int, stop_bits: int) -> None:
+        super().__init__(url, baud_rate, stop_bits)
+        _abort_on_close(self._serial._socket)  # type: ignore[attr-defined]
 
 
 class _PosixPort(_PySerialPort):
@@ -165,6 +171,7 @@ class _SocketPort(Port):
         self._socket = socket.create_connection((parts.hostname, parts.port or 0), seconds)
         self._socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
         self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_KEEPALIVE, 1)
+        _abort_on_close(self._socket)
 
     def _read(self, seconds: float) -> bytes:
         self._socket.settimeout(seconds)
@@ -184,11 +191,13 @@ class _SocketPort(Port):
         """The terminal server owns the serial settings."""
 
     def _close(self) -> None:
-        # Abort, or the kernel would still deliver a stalled command long after we gave up on it.
-        linger = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
-        with suppress(OSError):
-            self._socket.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
         self._socket.close()
+
+
+def _abort_on_close(connection: socket.socket) -> None:
+    """Otherwise the kernel would deliver a stalled command long after we gave up on it, or died."""
+    linger = struct.pack("hh" if sys.platform == "win32" else "ii", 1, 0)
+    connection.setsockopt(socket.SOL_SOCKET, socket.SO_LINGER, linger)
 
 
 def allow_many_ports() -> None:
@@ -205,7 +214,9 @@ def open_port(url: str, settings: LinkSettings) -> Port:
     try:
         if url.startswith("socket://"):
             return _SocketPort(url, settings.timeout)
-        if url.startswith("rfc2217://") or sys.platform == "win32":
+        if url.startswith("rfc2217://"):
+            return _Rfc2217Port(url, baud_rate, stop_bits)
+        if sys.platform == "win32":
             return _PySerialPort(url, baud_rate, stop_bits)
         return _PosixPort(url, baud_rate, stop_bits)
     except _PORT_ERRORS as error:

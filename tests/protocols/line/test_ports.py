@@ -1,15 +1,23 @@
 """Ports that are missing, have several names, or are changed by another program."""
 
+import select
+import socket
 import subprocess
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from types import SimpleNamespace
 
 import pytest
+import serial
+from serial.rfc2217 import PortManager
 from serial.tools import list_ports
 from serial.tools.list_ports_common import ListPortInfo
 
 from device_servers.registry import INSTRUMENTS
 from protocols.errors import ConfigurationError, NotConnectedError
 from protocols.fetura import Fetura
-from protocols.line.port import BrokenPortError
+from protocols.line import LinkSettings
+from protocols.line.port import BrokenPortError, open_port
 from protocols.line.url import resolve
 from protocols.simulation import Host
 from protocols.thermometer.simulator import ThermoMeterSimulator
@@ -59,3 +67,27 @@ def test_bytes_that_came_under_foreign_settings_are_not_taken():
             meter.send(b"\x05\x0d")
         with pytest.raises(BrokenPortError, match="changed its settings"):
             driver.link.line.port.read(5)
+
+
+@pytest.mark.parametrize("scheme", ["socket", "rfc2217"])
+def test_what_the_network_has_not_taken_when_the_port_closes_is_never_delivered(scheme):
+    """A peer that does not read holds bytes back in our kernel, as a network that is down does."""
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor() as pool:
+        server.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 1)
+        url = f"{scheme}://127.0.0.1:{server.getsockname()[1]}"
+        opening = pool.submit(open_port, url, LinkSettings(url, 9600, 1.0, "test", "test"))
+        with server.accept()[0] as peer:
+            if scheme == "rfc2217":
+                line = serial.serial_for_url("loop://")
+                manager = PortManager(line, SimpleNamespace(write=peer.sendall))
+                while not opening.done():
+                    if select.select([peer], [], [], 0.01)[0]:
+                        list(manager.filter(peer.recv(4096)))
+            port = opening.result()
+            port.write(bytes(8000) + b"command")
+            port.close()
+            delivered = b""
+            with suppress(ConnectionResetError):
+                while more := peer.recv(4096):
+                    delivered += more
+    assert b"command" not in delivered
