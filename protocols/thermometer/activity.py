@@ -10,6 +10,8 @@ from protocols.errors import BusyError, NoReplyError, OutcomeUnknownError, Rejec
 from protocols.line import Call, Priority, Wire, current_call
 from protocols.thermometer.channel import Channel
 
+PAUSE_SECONDS = 0.5
+"""If we were held up for longer, nothing tells when the bytes that waited for us were sent."""
 _STALL_SECONDS = 1.0
 _STOP_ATTEMPTS = 3
 _STOP_SECONDS = 1.8
@@ -130,7 +132,7 @@ class Stream(Activity):
                 self._deliver()
                 if is_alive:
                     heard_at = time.monotonic()
-                elif time.monotonic() - heard_at > limit:
+                elif began_at - heard_at > limit:  # A turn in which we were paused proves nothing.
                     link.counters.timeouts += 1
                     raise NoReplyError(
                         f"No whole frame came for {limit:g} s. Check the cable, and the power "

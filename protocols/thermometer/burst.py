@@ -4,7 +4,7 @@ import threading
 import time
 from collections import deque
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from protocols.codec import Scaled
 from protocols.line import Wire
 from protocols.thermometer import frames
-from protocols.thermometer.activity import Stream
+from protocols.thermometer.activity import PAUSE_SECONDS, Stream
 from protocols.thermometer.channel import Channel
 from protocols.thermometer.codecs import CELSIUS, THOUSANDTHS
 from protocols.thermometer.frames import BurstField
@@ -24,6 +24,9 @@ MOST_SAMPLES = 4096
 _BLOCK_SECONDS = 0.1
 _READ_PERIOD_SECONDS = 0.02
 """Waking for each few bytes would cost several times the CPU. This is no deadline."""
+_CATCH_UP_SECONDS = 0.2
+_BACKLOG_BYTES = 2048
+"""Far more than the line carries between two reads."""
 _QUEUED_BLOCKS = 100
 _JUDGED_FRAMES = 3
 """Of each read from the line; enough to confirm the last."""
@@ -66,10 +69,10 @@ class Burst(Stream):
         self._parser = frames.burst_parser(len(fields))
         self._frames: list[bytes] = []
         self._times: list[float] = []
-        self._epoch = time.time() - time.monotonic()  # So that a clock step reorders nothing.
-        self._read_at = 0.0
+        self._read_at = self._stale_until = 0.0
         self._newest: dict[str, float] = {}
         self._queue: deque[Delivery] = deque()
+        """Its times are those of the monotonic clock."""
         self._changed = threading.Condition()
         self._has_ended = False
 
@@ -83,14 +86,14 @@ class Burst(Stream):
                 self._changed.wait_for(lambda: self._queue or self._has_ended)
                 if not self._queue:
                     break
-                self.latest = block = self._queue.popleft().block
+                self.latest = block = _dated(self._queue.popleft().block)
             yield block
         if self.failure is not None:
             raise self.failure
 
     def take_waiting(self) -> list[Delivery]:
         with self._changed:
-            waiting = list(self._queue)
+            waiting = [Delivery(_dated(block), newest) for block, newest in self._queue]
             self._queue.clear()
         self.latest = waiting[-1].block if waiting else self.latest
         return waiting
@@ -123,8 +126,14 @@ class Burst(Stream):
             self._frames.append(frame)
             count += 1
         since, self._read_at = self._read_at, arrived_at or time.monotonic()
-        if count:
-            self.received += count
+        self.received += count
+        is_behind = since < self._stale_until and len(data) >= _BACKLOG_BYTES
+        if is_behind or self._read_at - since > PAUSE_SECONDS:
+            self._stale_until = self._read_at + _CATCH_UP_SECONDS
+        if since < self._stale_until:
+            self._dropped += count
+            del self._frames[len(self._times) :]
+        elif count:
             self._times += np.linspace(since, self._read_at, count + 1)[1:].tolist()
             for frame in self._frames[-min(count, _JUDGED_FRAMES) :]:
                 self._judge(frame)
@@ -153,7 +162,7 @@ class Burst(Stream):
                 field.name: _codec(field).decode(column)
                 for field, column in zip(self._fields, columns, strict=True)
             }
-            block = BurstBlock(np.array(self._times[:MOST_SAMPLES]) + self._epoch, values)
+            block = BurstBlock(np.array(self._times[:MOST_SAMPLES]), values)
             del self._frames[:MOST_SAMPLES], self._times[:MOST_SAMPLES]
             with self._changed:
                 if len(self._queue) == _QUEUED_BLOCKS:
@@ -178,6 +187,13 @@ class Burst(Stream):
             self._has_ended = True
             self._changed.notify_all()
         self._on_block()
+
+
+def _dated(block: BurstBlock) -> BurstBlock:
+    """By the wall clock as it is now, which may have been set since the samples came."""
+    # A delay between the two readings only lowers their difference.
+    epoch = max(time.time() - time.monotonic() for _ in range(3))
+    return replace(block, times=block.times + epoch)
 
 
 def _codec(field: BurstField) -> Scaled:

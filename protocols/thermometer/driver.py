@@ -186,7 +186,7 @@ class ThermoMeter(Settings, Driver):
     )
     burst_samples_lost = _burst_counter(
         lambda burst: burst.lost,
-        "Samples of the latest burst that came damaged, or that nobody took within 10 s",
+        "Samples of the latest burst that were damaged, read too late, or not taken within 10 s",
     )
 
     serial_number = _identity(lambda meter: str(meter.fetch(SERIAL_NUMBER)), TEXT, "Serial number")

@@ -15,7 +15,7 @@ from protocols.errors import (
 )
 from protocols.line import ADAPTER_LATENCY, Call, Priority, Wire
 from protocols.thermometer import frames
-from protocols.thermometer.activity import Activity, Stream
+from protocols.thermometer.activity import PAUSE_SECONDS, Activity, Stream
 from protocols.thermometer.channel import Channel
 from protocols.thermometer.confirmation import MOST_ASKS, History, confirm
 from protocols.thermometer.frames import BurstField, Query
@@ -47,8 +47,8 @@ def read_line(channel: Channel, count: int, *, continuous: bool = False) -> Sequ
             _keep(channel, raws)
         return raws
 
-    raws = channel.exchange(talk)
-    _announce(channel, raws)
+    raws, asked_at = channel.exchange(lambda wire: (talk(wire), wire.sent_at))
+    _announce(channel, raws, asked_at)
     return raws
 
 
@@ -117,6 +117,7 @@ class TimedLine(Stream):
         self._frame_end_seconds = min(quiet, max(gap / 2, ADAPTER_LATENCY))
         """It follows `Timeout`, as far as the gap between two frames allows."""
         self._raws: Sequence[int] = ()
+        self._listened_at = 0.0
 
     @property
     def _stop_request(self) -> bytes:
@@ -125,6 +126,7 @@ class TimedLine(Stream):
     def _switch_on(self, wire: Wire) -> None:
         body = bytes([frames.TIMED_LINE_MODE, self._cycle_ms, self._count])
         wire.command(frames.request(self.channel.address, body))
+        self._listened_at = time.monotonic()
 
     def _no_first_frame(self, wire: Wire) -> Exception:
         self.channel.link.await_late_reply(wire)
@@ -138,16 +140,18 @@ class TimedLine(Stream):
             data += (more := wire.listen(self._frame_end_seconds))
         words = None if more else frames.timed_line_words(data, self._count)
         self._raws = ()
-        if words:
+        since, self._listened_at = self._listened_at, time.monotonic()
+        is_stale = self._listened_at - since > self._silence_seconds + PAUSE_SECONDS
+        if words and not is_stale:
             histories = _histories(self.channel, self._count)
             self._raws = [history.judge(raw) for history, raw in zip(histories, words, strict=True)]
             _keep(self.channel, self._raws)
         elif data:
             self.channel.link.counters.bad_frames += 1
-        return bool(self._raws)
+        return bool(words)
 
     def _deliver(self) -> None:
-        _announce(self.channel, self._raws)
+        _announce(self.channel, self._raws, self._listened_at)
 
 
 def _frame_seconds(channel: Channel, count: int) -> float:
@@ -171,11 +175,12 @@ def _keep(channel: Channel, raws: Sequence[int]) -> None:
             member.keep_live(BurstField.OBJECT, raws[address - 1])
 
 
-def _announce(channel: Channel, raws: Sequence[int]) -> None:
-    now = time.time()
+def _announce(channel: Channel, raws: Sequence[int], at: float) -> None:
+    """`at` is by the monotonic clock."""
+    date = time.time() - max(0.0, time.monotonic() - at)
     for address, member in channel.bus.connected().items():
         if address <= len(raws):
-            member.on_line_mode(raws[address - 1], now)
+            member.on_line_mode(raws[address - 1], date)
 
 
 def _incomplete(count: int, cause: LinkError) -> RejectedError:
