@@ -17,6 +17,7 @@ moves, and a long command adds its own.
 
 import math
 import threading
+import time
 from collections.abc import Callable
 from contextlib import suppress
 from enum import Enum
@@ -106,7 +107,10 @@ class Supervisor:
             self._check_due = now + _PAUSE_AFTER_ERROR
         else:
             self._blind_because, self._failing_since = "", math.inf
-            self._check_due = self._now() + self._driver.check_period
+            # Counted from the last reply, so that no silence is long enough for an unseen swap.
+            period = self._driver.check_period
+            silence = time.monotonic() - self._driver.link.last_reply_at
+            self._check_due = self._now() + period - (silence if silence < period else 0)
 
     def go_blind(self, error: BaseException) -> None:
         """The link is up, and yet the health that we last found may mislead."""

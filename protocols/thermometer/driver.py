@@ -134,6 +134,7 @@ class ThermoMeter(Settings, Driver):
     baud_rates = frames.BAUD_RATES
     bus_addresses = frames.ADDRESSES
     bytes_per_read = 4
+    unit_marks = ("serial_number", "firmware_version")
     tries = 4  # A try is short, and on a noisy line three in a row fail now and then.
 
     baud_rate = baud_rate_option(baud_rates, 9600)
@@ -185,7 +186,7 @@ class ThermoMeter(Settings, Driver):
     )
     burst_samples_lost = _burst_counter(
         lambda burst: burst.lost,
-        "Samples of the latest burst that came damaged, or that nobody took within 10 s",
+        "Samples of the latest burst that were damaged, read too late, or not taken within 10 s",
     )
 
     serial_number = _identity(lambda meter: str(meter.fetch(SERIAL_NUMBER)), TEXT, "Serial number")
