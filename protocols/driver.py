@@ -216,7 +216,7 @@ class Driver(ABC):
 
     def check(self) -> Health:
         """Ask the instrument how it is. By default, only whether it is there."""
-        if time.monotonic() - self.link.last_reply_at >= self.check_period:
+        if time.monotonic() - self.link.last_reply_at >= 0.8 * self.check_period:  # It comes early.
             self._ping()
         return self.health
 

@@ -38,7 +38,7 @@ LATE_REPLY_TIMEOUTS = 2.25
 _SWAP_SECONDS = 1.0
 """After so long without a sign of life, another unit may be there."""
 _CHECK_SLACK_SECONDS = 0.25
-"""Routine checks are a second apart and a little late. That is no silence if they are answered."""
+"""Checks and polls may come late on a busy machine, which must not add to their work."""
 
 
 class _UnitInDoubtError(Exception):

@@ -29,6 +29,7 @@ from protocols.line import current_call
 
 CONNECTING = Health(Condition.UNKNOWN, "Connecting.")
 _PAUSE_AFTER_ERROR = 0.1
+_EARLY = 0.9
 _BLIND_SECONDS = 5.0
 
 
@@ -107,8 +108,8 @@ class Supervisor:
             self._check_due = now + _PAUSE_AFTER_ERROR
         else:
             self._blind_because, self._failing_since = "", math.inf
-            # Counted from the last reply, so that no silence is long enough for an unseen swap.
-            period = self._driver.check_period
+            # A little early, and counted from the last reply: no swap must fit between two.
+            period = _EARLY * self._driver.check_period
             silence = time.monotonic() - self._driver.link.last_reply_at
             self._check_due = self._now() + period - (silence if silence < period else 0)
 

@@ -10,7 +10,7 @@ from protocols.errors import NoReplyError, NotConnectedError
 from protocols.hitachi import Hitachi
 from protocols.hitachi.simulator import HitachiSimulator
 from protocols.live import Live
-from protocols.simulation import Fault, Host, Outage
+from protocols.simulation import Host, Outage
 from tests.profiles import profile_of
 from tests.support import wait_until
 from tests.support.subject import side_by_side
@@ -49,8 +49,7 @@ def test_a_write_that_is_tried_again_does_not_reach_another_camera():
     with camera_host() as host, Hitachi(host.url) as camera:
         other = HitachiSimulator(model="KP-F31PCL")
         with host.operating():
-            host.faults.plan(Fault.LOST_REQUEST)
-            host.faults.plan(Fault.LOST_REQUEST)
+            host.begin(Outage.SILENCE, SILENCE_SECONDS)
             other.run_until(host.simulators[0].now)
             host.simulators = (other,)
         with pytest.raises(NotConnectedError, match="swapped"):
