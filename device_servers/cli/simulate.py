@@ -13,7 +13,7 @@ from device_servers.ending import stop_request
 from device_servers.facility.errors import FacilityError, known_name
 from device_servers.facility.recording import Recording, read_recording
 from device_servers.registry import INSTRUMENTS, Entry
-from protocols.simulation import REAL_LINKS, Fault, Host, Manners, Outage, Simulator
+from protocols.simulation import REAL_LINKS, Fault, Host, LinkTiming, Outage, Simulator
 
 
 def simulate(
@@ -66,7 +66,7 @@ def simulate(
         simulators = _simulators(entry, baud_rate, address or [], option)
     else:
         raise FacilityError(f"Give --replay FILE, or a class: {', '.join(INSTRUMENTS)}.")
-    manners = REAL_LINKS[known_name(link, REAL_LINKS, "link")] if link else Manners()
+    manners = REAL_LINKS[known_name(link, REAL_LINKS, "link")] if link else LinkTiming()
     if tcp is None and (manners.wake_up_seconds or not _has_ptys()):
         tcp = 0
     stop = stop_request()

@@ -10,7 +10,7 @@ from protocols.comet.codecs import TENTHS
 from protocols.comet.curve import Curve
 from protocols.comet.frames import MICRO_STEPS_PER_STEP, MOST_CURVE_POINTS, Code, Selector
 from protocols.comet.motion import Goal, Motion
-from protocols.comet.pace import Pace
+from protocols.comet.move_times import MoveTimes
 from protocols.comet.plans import Plan, Planner, Target
 from protocols.comet.registers import (
     CAPACITANCE,
@@ -349,7 +349,7 @@ class Comet(Motor[Goal]):
         self._travel = Travel(channel)
         self._planner = Planner(channel, self._travel)
         self._watch = Watch(channel, status)
-        self._motion = Motion(channel, status, self._travel, self._watch, Pace(self.timeout))
+        self._motion = Motion(channel, status, self._travel, self._watch, MoveTimes(self.timeout))
         self.keep_doubt(self.latched_reset, lambda doubt: None)
 
     @property

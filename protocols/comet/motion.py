@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from protocols.comet.announcements import COMPLETIONS
 from protocols.comet.channel import Channel
 from protocols.comet.frames import MICRO_STEPS_PER_STEP, Selector, Signal
-from protocols.comet.pace import Allowance, Pace
+from protocols.comet.move_times import Allowance, MoveTimes
 from protocols.comet.plans import Plan, Target
 from protocols.comet.registers import (
     CAPACITANCE,
@@ -66,14 +66,14 @@ class Goal:
 
 class Motion:
     def __init__(
-        self, channel: Channel, status: Status, travel: Travel, watch: Watch, pace: Pace
+        self, channel: Channel, status: Status, travel: Travel, watch: Watch, move_times: MoveTimes
     ) -> None:
         self._channel = channel
         self._heard = channel.announcements
         self._status = status
         self._travel = travel
         self._watch = watch
-        self._pace = pace
+        self._move_times = move_times
         self.last_target: Target | None = None
 
     def read_ahead(self) -> None:
@@ -160,7 +160,7 @@ class Motion:
             capacitance = CAPACITANCE.recall(self._channel) if by_capacitance else None
             self._travel.note_arrival(steps, capacitance)
             if goal.reached and goal.announced_after is not None and start is not None:
-                self._pace.learn(abs(steps - start), goal.announced_after)
+                self._move_times.learn(abs(steps - start), goal.announced_after)
         blind = status.reply_lost or not self._channel.firmware.has("2.1")
         if initialized and status.resets == goal.resets:
             status.doubt = ""
@@ -179,7 +179,7 @@ class Motion:
             speed = SPEED.recall(self._channel)
         first, last = self._travel.step_range()
         steps = self._travel.most_steps(self._watch.resting_at or 0, *target)
-        return self._pace.allowance(steps, last - first, speed)
+        return self._move_times.allowance(steps, last - first, speed)
 
     def _shows_progress(self, goal: Goal) -> bool:
         """The move may be slower than we guessed, and a moving drive may ignore reads or repeat

@@ -2,7 +2,10 @@
 
 from protocols.simulation.faults import Fault, Outage
 from protocols.simulation.host import Host
-from protocols.simulation.manners import REAL_LINKS, Manners
+from protocols.simulation.link_timing import REAL_LINKS, LinkTiming
 from protocols.simulation.simulator import Simulator
 
-__all__ = ["REAL_LINKS", "Fault", "Host", "Manners", "Outage", "Simulator"]
+Manners = LinkTiming
+"""Its released name."""
+
+__all__ = ["REAL_LINKS", "Fault", "Host", "LinkTiming", "Manners", "Outage", "Simulator"]

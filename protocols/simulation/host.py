@@ -12,13 +12,13 @@ from typing import Self
 
 from protocols.simulation.endpoints import Endpoint, PtyEndpoint, TcpEndpoint
 from protocols.simulation.faults import Faults, Outage
-from protocols.simulation.manners import Manners, Transit
+from protocols.simulation.link_timing import LinkTiming, Transit
 from protocols.simulation.simulator import Simulator
 
 _BATCH_SECONDS = 0.001
 _MOST_QUEUED_BYTES = 1 << 16
 _TRAFFIC_LENGTH = 10_000
-_IDEAL = Manners()
+_IDEAL = LinkTiming()
 _HEARS_NOTHING = {Outage.SILENCE, Outage.POWER_CYCLE, Outage.HANG_UP, Outage.GARBAGE}
 
 
@@ -54,7 +54,7 @@ class Host:
     """Runs one simulator, or a bus of them, in a thread. `url` is the value for `Port`.
 
     It serves a pty, or with `tcp_port` a loopback TCP port (0 picks a free one). `manners`
-    are those of the adapter or network on the way, such as one of `REAL_LINKS`.
+    is the timing of the adapter or network on the way, such as one of `REAL_LINKS`.
     """
 
     def __init__(
@@ -62,7 +62,7 @@ class Host:
         *simulators: Simulator,
         tcp_port: int | None = None,
         seed: int = 0,
-        manners: Manners = _IDEAL,
+        manners: LinkTiming = _IDEAL,
     ):
         self.simulators = simulators
         self.faults = Faults(seed)

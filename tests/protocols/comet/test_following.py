@@ -2,8 +2,8 @@
 
 import pytest
 
-from protocols.comet import pace
-from protocols.comet.pace import Pace
+from protocols.comet import move_times
+from protocols.comet.move_times import MoveTimes
 from protocols.errors import InvalidValueError, LinkError, MoveError
 from protocols.health import Condition
 from protocols.line import Call, Wire
@@ -17,12 +17,12 @@ TOP_SPEED, HALF_SPEED = 0x051F, 0x0517
 
 @pytest.fixture
 def quick_guess(monkeypatch):
-    monkeypatch.setattr(pace, "_SPARE_SECONDS", 0.1)
-    monkeypatch.setattr(pace, "_GUESSED_TRAVEL_SECONDS", 0.1)
+    monkeypatch.setattr(move_times, "_SPARE_SECONDS", 0.1)
+    monkeypatch.setattr(move_times, "_GUESSED_TRAVEL_SECONDS", 0.1)
 
 
 def test_the_allowance_follows_length_and_speed_and_then_the_measured_moves():
-    drive = Pace(timeout=0.5)
+    drive = MoveTimes(timeout=0.5)
     assert drive.allowance(2000, 4000, HALF_SPEED) == (11.5, True)
     assert drive.allowance(2000, 4000, TOP_SPEED) == (6.5, True)
     drive.learn(400, 2.0)

@@ -6,7 +6,7 @@ import serial
 
 from device_servers.registry import INSTRUMENTS
 from protocols.health import Condition
-from protocols.simulation import REAL_LINKS, Host, Manners, Outage
+from protocols.simulation import REAL_LINKS, Host, LinkTiming, Outage
 from tests.profiles import profile_of
 from tests.support import wait_until
 from tests.support.links import check_conformance, linked, over
@@ -45,7 +45,7 @@ def test_a_script_connects_through_a_gateway_that_is_not_ready_at_once():
 
 def test_a_gateway_is_given_seconds_to_get_ready():
     def check(class_name):
-        with linked(class_name, {"tcp_port": 0, "manners": Manners(wake_up_seconds=2)}) as unit:
+        with linked(class_name, {"tcp_port": 0, "manners": LinkTiming(wake_up_seconds=2)}) as unit:
             unit.wait_until_on()
             assert unit.host.connections == 1
 

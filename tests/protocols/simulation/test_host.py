@@ -6,7 +6,7 @@ import serial
 from protocols.fetura.simulator import FeturaSimulator
 from protocols.simulation import REAL_LINKS, Fault, Host
 from protocols.simulation.faults import Faults
-from protocols.simulation.manners import Transit
+from protocols.simulation.link_timing import Transit
 
 STATUS = bytes.fromhex("08 00 10 B0 04 00 11 03 BD 9D")
 

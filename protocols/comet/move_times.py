@@ -26,7 +26,7 @@ class _Timing(NamedTuple):
         return self.seconds * max(ratio, math.sqrt(ratio))
 
 
-class Pace:
+class MoveTimes:
     """Learns from good moves. `speed` is the drive's speed configuration, as it sends it."""
 
     def __init__(self, timeout: float) -> None:

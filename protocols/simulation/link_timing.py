@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Manners:
+class LinkTiming:
     """How the link between the client and the serial line behaves. By default it is ideal."""
 
     batch_seconds: float = 0.0
@@ -18,9 +18,9 @@ class Manners:
 
 
 REAL_LINKS = {
-    "usb-adapter": Manners(batch_seconds=0.016),
-    "distant-server": Manners(delay_seconds=0.15),
-    "slow-gateway": Manners(wake_up_seconds=0.5),
+    "usb-adapter": LinkTiming(batch_seconds=0.016),
+    "distant-server": LinkTiming(delay_seconds=0.15),
+    "slow-gateway": LinkTiming(wake_up_seconds=0.5),
 }
 
 
