@@ -3,10 +3,11 @@
 import math
 import time
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterator
+from collections.abc import Callable, Collection, Hashable, Iterator
+from contextlib import contextmanager
 from typing import Generic, NamedTuple, TypeVar
 
-from protocols.errors import NotSupportedError
+from protocols.errors import BadReplyError, LinkError, NoReplyError, NotSupportedError
 
 K = TypeVar("K", bound=Hashable)
 
@@ -47,6 +48,23 @@ class Unanswered(Generic[K]):
         self._misses.clear()
         self._given_up.clear()
 
+    @contextmanager
+    def reading(self, key: K, on_miss: Callable[[LinkError], object]) -> Iterator[None]:
+        """Around one read. `on_miss` gets its failure if it has never worked."""
+        try:
+            yield
+        except (NoReplyError, BadReplyError) as error:
+            if not self.has_worked(key):
+                on_miss(error)
+            raise
+        self.note_answer(key)
+
+    def note_miss(
+        self, key: K, text: str, cause: LinkError | None, most: int
+    ) -> NotSupportedError | None:
+        """Count a miss on a line that works. At `most` in a row, give up and return the refusal."""
+        return self.give_up(key, text, cause) if self.count_miss(key) >= most else None
+
     def has_worked(self, key: K) -> bool:
         return key in self._working or key in self._essential
 
@@ -64,18 +82,18 @@ class Unanswered(Generic[K]):
         """Refuse this read for a while, and for longer each time. Return the refusal."""
         times = last.times if (last := self._given_up.get(key)) else 0
         pause = min(_PAUSES[min(times, len(_PAUSES) - 1)], self._longest_pause)
-        self._given_up[key] = given_up = _GivenUp(times + 1, time.monotonic() + pause, text, cause)
-        return _refusal(given_up)
+        self._given_up[key] = _GivenUp(times + 1, time.monotonic() + pause, text, cause)
+        return refusal(text, cause)
 
     def require_worth_asking(self, key: K, *, may_retry: bool = True) -> None:
         """Raise the refusal during the pause, and also after it unless `may_retry`."""
         given_up = self._given_up.get(key)
         if given_up and (not may_retry or time.monotonic() < given_up.until):
-            raise _refusal(given_up)
+            raise refusal(given_up.text, given_up.cause)
 
 
-def _refusal(given_up: _GivenUp) -> NotSupportedError:
+def refusal(text: str, cause: BaseException | None) -> NotSupportedError:
     """A new error each time, because one that is raised again grows its traceback."""
-    error = NotSupportedError(given_up.text)
-    error.__cause__ = given_up.cause
+    error = NotSupportedError(text)
+    error.__cause__ = cause
     return error

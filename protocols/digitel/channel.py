@@ -19,7 +19,7 @@ from protocols.errors import (
     RejectedError,
 )
 from protocols.line import ADAPTER_LATENCY, Parser, Wire, current_call
-from protocols.unanswered import Unanswered
+from protocols.unanswered import Unanswered, refusal
 
 T = TypeVar("T")
 
@@ -46,6 +46,7 @@ _ANSWERED_ALIKE = {0x55: 0x0B, 0x02: 0x01}
 """Except that the foldback pressure may look like the pressure, and the firmware like the model."""
 _SHORT_EXPONENT = re.compile(r"\dE[-+]\d\b", re.IGNORECASE)
 _CHECK_COMMAND_SET = "Check the command set chosen at the front panel."
+_IGNORED = "The controller answers other commands, but not {:02X}. " + _CHECK_COMMAND_SET
 _UNKNOWN_COMMAND = 0x02
 _DAMAGED_REQUEST = {0x03: "bad checksum", 0x04: "timeout", 0x07: "communication error"}
 _ERRORS = _DAMAGED_REQUEST | {0x01: "malformed", 0x06: "internal error", 0x08: "bad parameter"}
@@ -101,7 +102,7 @@ class Channel:
             try:
                 answer = self._read_on(wire, code, shape, arguments)
             except NotSupportedError as error:
-                self._note_lacking(code, self._unanswered.count_miss(code), error)
+                self._unanswered.note_miss(code, str(error), None, _MISSES_TO_GIVE_UP)
                 raise
             except (NoReplyError, BadReplyError) as error:
                 if (misses := self._unanswered.count_miss(code)) < _MISSES_TO_END_READ:
@@ -110,9 +111,11 @@ class Channel:
                 self._driver.link.await_late_reply(wire)
                 if isinstance(error, BadReplyError):
                     return UnknownFormError(str(error))
-                if self._unanswered.has_worked(code) and misses < _MISSES_TO_GIVE_UP:
+                if misses >= _MISSES_TO_GIVE_UP:
+                    return self._unanswered.give_up(code, _IGNORED.format(code), error)
+                if self._unanswered.has_worked(code):
                     return error  # Noise is likelier than a change of the command set.
-                return self._note_lacking(code, misses, _ignored(code, error))
+                return refusal(_IGNORED.format(code), error)
             self._unanswered.note_answer(code)
             return answer
 
@@ -240,11 +243,6 @@ class Channel:
             f"driver does not know. {_CHECK_COMMAND_SET}"
         )
 
-    def _note_lacking(self, code: int, misses: int, error: NotSupportedError) -> NotSupportedError:
-        if misses < _MISSES_TO_GIVE_UP:
-            return error
-        return self._unanswered.give_up(code, str(error), error.__cause__)
-
     def _use_last_for_resync(self, code: int) -> None:
         self._sync_codes.sort(key=lambda each: each == code)
 
@@ -309,14 +307,6 @@ def _raise_refusal(reply: Reply, code: int) -> None:
     hint = " Check that it is not in local mode." * ("DISABLED" in reply.data.upper())
     cause = f"{error} {reply.data}".strip()
     raise RejectedError(f"The controller refused command {code:02X}: {cause}.{hint}")
-
-
-def _ignored(code: int, cause: NoReplyError) -> NotSupportedError:
-    error = NotSupportedError(
-        f"The controller answers other commands, but not {code:02X}. {_CHECK_COMMAND_SET}"
-    )
-    error.__cause__ = cause
-    return error
 
 
 def _unconfirmed(why: str) -> OutcomeUnknownError:

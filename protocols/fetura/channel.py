@@ -2,9 +2,10 @@
 
 import time
 from collections.abc import Callable, Container
+from functools import partial
 from typing import Any, TypeVar
 
-from protocols.errors import BadReplyError, EchoError, LinkError, NoReplyError, NotSupportedError
+from protocols.errors import EchoError, LinkError
 from protocols.fetura import frames
 from protocols.fetura.frames import Reply, Signal
 from protocols.line import Wire, current_call
@@ -50,17 +51,8 @@ class Channel:
         """
 
         def talk(wire: Wire) -> int:
-            try:
-                value = _ask(wire, address, wide)
-            except (NoReplyError, BadReplyError) as error:
-                if self._unanswered.has_worked(address) or isinstance(error, EchoError):
-                    raise
-                if self._unanswered.count_miss(address) < self._link.settings.tries:
-                    raise
-                self._link.await_late_reply(wire)
-                raise self._give_up(address, error) from error
-            self._unanswered.note_answer(address)
-            return value
+            with self._unanswered.reading(address, partial(self._note_miss, wire, address)):
+                return _ask(wire, address, wide)
 
         self._unanswered.require_worth_asking(address)
         return self._exchange(talk, while_busy)
@@ -98,12 +90,16 @@ class Channel:
                 break
         return False
 
-    def _give_up(self, address: int, cause: LinkError) -> NotSupportedError:
+    def _note_miss(self, wire: Wire, address: int, cause: LinkError) -> None:
+        if isinstance(cause, EchoError):
+            return
         text = (
             "The lens answers other requests, but gives no usable reply for register "
             f"{address:04X}. Its firmware may lack this value."
         )
-        return self._unanswered.give_up(address, text, cause)
+        if refusal := self._unanswered.note_miss(address, text, cause, self._link.settings.tries):
+            self._link.await_late_reply(wire)
+            raise refusal from cause
 
     def _exchange(self, talk: Callable[[Wire], T], while_busy: bool) -> T:
         return self._motor.exchange(talk) if while_busy else self._motor.exchange_at_rest(talk)

@@ -99,13 +99,10 @@ class Channel:
         """With `as_ping`, only data counts as a sign of life, and a failure ends the link."""
         if not as_ping:
             self.unanswered.require_worth_asking(address)
-        try:
+        with self.unanswered.reading(address, lambda error: self._note_miss(address, error)):
             value = self._exchange(lambda wire: self._read(wire, address, as_ping))
-        except (NoReplyError, BadReplyError) as error:
-            if self.is_heard and not self.unanswered.has_worked(address):
-                self._note_miss(address, error)
-            raise
-        return self._note_value(address, value)
+        self.last_values[address] = value
+        return value
 
     def is_answered(self, address: Address) -> bool:
         """Try a read that the camera may lack. Silence, NAK or a bare ACK is then no fault."""
@@ -131,7 +128,9 @@ class Channel:
             if is_acknowledged:
                 return None
             raise
-        return self._note_value(address, held)
+        self.last_values[address] = held
+        self.unanswered.note_answer(address)
+        return held
 
     def store(self, address: Address, value: int) -> None:
         """Write the value in use to the EEPROM. No read can confirm that, so it is sent once."""
@@ -142,18 +141,13 @@ class Channel:
         """Something went wrong, so the camera may hold data that it thinks we have missed."""
         self._wary_until = time.monotonic() + _LAST_REPEAT_SECONDS
 
-    def _note_value(self, address: Address, value: int) -> int:
-        self.last_values[address] = value
-        self.unanswered.note_answer(address)
-        return value
-
     def _note_miss(self, address: Address, cause: LinkError) -> None:
-        if self.unanswered.count_miss(address) >= _MISSES_TO_GIVE_UP:
+        if self.is_heard:
             text = (
                 f"This camera does not answer when asked for its {address.name}. "
                 "Check the property Model."
             )
-            self.unanswered.give_up(address, text, cause)
+            self.unanswered.note_miss(address, text, cause, _MISSES_TO_GIVE_UP)
 
     def _read(self, wire: Wire, address: Address, as_ping: bool) -> int:
         request = frames.read_request(address)

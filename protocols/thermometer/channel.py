@@ -238,27 +238,24 @@ class Channel:
                 raise wire.bad_reply("it is for another entry")
             return [int.from_bytes(reply[len(selector) :])]
 
+        def suspect(error: LinkError) -> None:
+            self._suspect = query, error
+            self.history(query).restart()  # Its replies may have another length.
+
         self.unanswered.require_worth_asking(query.body)
-        try:
+        with self.unanswered.reading(query.body, suspect):
             (raw,) = confirm(wire, ask, [self.history(query)], self.link.settings)
             if query.most is not None and raw > query.most:
                 raise wire.bad_reply(f"it is above {query.most}")
-        except (NoReplyError, BadReplyError) as error:
-            if not self.unanswered.has_worked(query.body):
-                self._suspect = query, error
-                self.history(query).restart()  # Its replies may have another length.
-            raise
-        self.unanswered.note_answer(query.body)
         return raw
 
     def _note_miss(self, query: Query, cause: LinkError) -> None:
-        if self.unanswered.count_miss(query.body) >= _MISSES_TO_GIVE_UP:
-            answer = "no" if isinstance(cause, NoReplyError) else "an unexpected"
-            text = (
-                f"The pyrometer sends its temperature, but {answer} answer to the request "
-                f"{show(query.body)}. This model or firmware may lack it."
-            )
-            self.unanswered.give_up(query.body, text, cause)
+        answer = "no" if isinstance(cause, NoReplyError) else "an unexpected"
+        text = (
+            f"The pyrometer sends its temperature, but {answer} answer to the request "
+            f"{show(query.body)}. This model or firmware may lack it."
+        )
+        self.unanswered.note_miss(query.body, text, cause, _MISSES_TO_GIVE_UP)
 
     def _ask_surely(self, wire: Wire, query: Query) -> int:
         if isinstance(raw := self._ask_until_confirmed(wire, query), Unconfirmed):
