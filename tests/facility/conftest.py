@@ -1,22 +1,17 @@
 """Debian's Tango database on MariaDB, Starter and ser2net, all on loopback."""
 
 import os
-import shutil
-from pathlib import Path
 
 import pytest
 
-from tests.facility.site import PARTS, Site
+from tests.facility.site import PARTS, Site, require
 
 os.environ["QT_QPA_PLATFORM"] = "offscreen"
 
 
 @pytest.fixture(scope="session")
 def site():
-    missing = [part for part in PARTS if not (shutil.which(part) or Path(part).exists())]
-    if missing:
-        stop = pytest.fail if os.environ.get("CI") else pytest.skip
-        stop(f"not installed (see .ci/install-packages): {', '.join(missing)}")
+    require(PARTS)
     with Site() as running:
         os.environ["TANGO_HOST"] = running.tango_host
         yield running

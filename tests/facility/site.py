@@ -1,6 +1,7 @@
 import ctypes
 import getpass
 import os
+import shutil
 import socket
 import subprocess
 import sys
@@ -8,6 +9,7 @@ from contextlib import suppress
 from pathlib import Path
 
 import psutil
+import pytest
 import tango
 
 from device_servers.facility.process import describe_status
@@ -33,6 +35,12 @@ PARTS = (
 EXECUTABLES = Path(sys.executable).parent
 HOST_NAME = socket.gethostname().partition(".")[0]
 _PR_SET_CHILD_SUBREAPER = 36
+
+
+def require(parts):
+    if missing := [part for part in parts if not (shutil.which(part) or Path(part).exists())]:
+        stop = pytest.fail if os.environ.get("CI") else pytest.skip
+        stop(f"not installed (see .ci/install-packages): {', '.join(missing)}")
 
 
 def free_port():
