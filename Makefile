@@ -6,7 +6,7 @@ WORKERS ?= 6
 # Each of the many server processes would compile our source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo demo-gui demo-epics test test-slow lint test-facility test-epics campaign campaign-epics soak bench bench-epics docs recordings screenshots pins
+.PHONY: demo demo-gui demo-epics test test-newest-python test-slow lint test-facility test-epics campaign campaign-epics soak bench bench-epics docs recordings screenshots pins
 
 demo: .venv/installed
 	@exec $(BIN)/serial-tango demo
@@ -20,6 +20,9 @@ demo-epics: .venv/installed-epics
 test: .venv/installed-test
 	$(BIN)/pytest -q -n $(WORKERS) --dist loadscope -m "not slow"
 
+test-newest-python: .venv-newest/installed
+	.venv-newest/bin/pytest -q -n $(WORKERS) --dist loadscope -m "not slow"
+
 test-slow: .venv/installed-test
 	$(BIN)/pytest -q -n 2 --dist loadscope -m slow
 
@@ -29,12 +32,13 @@ lint: .venv/installed-test
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-# Needs the Debian packages of .ci/install-packages. Each folder has a Tango system of its own.
+# Needs the packages of .ci/install-packages. Each folder has a Tango system of its own.
 test-facility: .venv/installed-facility
 	$(BIN)/pytest -q tests/facility
 	$(BIN)/pytest -q tests/panels
 
 # EPICS broadcasts, so these run in a network namespace that has only loopback.
+test-epics: export PATH := $(PATH)$(addprefix :,$(wildcard $(CURDIR)/.conda/epics/epics/bin/*))
 test-epics: .venv/installed-test-epics
 	tests/epics/isolated $(BIN)/pytest -q tests/epics
 
@@ -65,6 +69,7 @@ recordings: .venv/installed-test
 
 screenshots: .venv/installed-facility
 	SCREENSHOTS=docs/images $(BIN)/pytest -q tests/panels
+	SCREENSHOTS=docs/images $(BIN)/pytest -q tests/facility/test_jive.py -k beside_its_panel
 
 # Moves every pin to the newest release that fits.
 pins:
@@ -85,6 +90,11 @@ pins:
 .venv/installed-facility: EXTRAS = bluesky,gui,test,test-facility
 .venv/installed-%: .venv/installed
 	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'
+	@touch $@
+
+.venv-newest/installed: pyproject.toml constraints.txt
+	.conda/python/bin/python -m venv .venv-newest
+	.venv-newest/bin/python $(PIP) --editable '.[test]'
 	@touch $@
 
 .venv-fastcs/installed: constraints.txt Makefile
