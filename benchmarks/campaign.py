@@ -14,8 +14,8 @@ from benchmarks.campaign_clients import Operator, Reader, Tally
 from benchmarks.campaign_judge import Judge, backward_events
 from benchmarks.campaign_report import LONG_OUTAGE, SHORT_OUTAGE, Result, table
 from benchmarks.rigs import private_tango, resources_of
-from device_servers.facility.sandbox import Sandbox
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.sandbox import Sandbox
 from protocols.simulation import Outage
 from protocols.simulation.faults import Faults
 from tests.support import Events, wait_until
@@ -44,7 +44,7 @@ class Campaign:
         self._random = random.Random(seed)
         self._faults = subject.host.faults
         self._faults.random.seed(seed)
-        default = INSTRUMENTS[class_name].device_class.driver_class.timeout.default
+        default = INSTRUMENTS[class_name].driver_class.timeout.default
         self._timeout = float(str(properties.get("Timeout", default)))
         self._judge = Judge(subject)
         self._operator = Operator(subject, self._judge, f"{seed} operator")

@@ -16,7 +16,7 @@ from benchmarks.reads import floor_properties, start_floor
 from benchmarks.rigs import Row, cpu_share, resources_of
 from device_servers.core.polling import POLLED
 from device_servers.core.pool import reserve_threads
-from device_servers.facility.sandbox import Sandbox
+from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
 
 _RELEASED = Path(__file__).parent.parent / ".released"

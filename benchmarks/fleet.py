@@ -13,8 +13,8 @@ import tango
 
 from benchmarks.farm import Farm
 from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
-from device_servers.facility.sandbox import Sandbox
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
 from tests.support import wait_for_state
 
@@ -133,7 +133,7 @@ def _has_settled(device: tango.DeviceProxy) -> bool:
 
 
 def default_polling(class_name: str) -> dict[str, int]:
-    attributes = INSTRUMENTS[class_name].device_class.catalog().attributes
+    attributes = INSTRUMENTS[class_name].catalog.attributes
     return {name: each.poll_ms for name, each in attributes.items() if each.poll_ms}
 
 

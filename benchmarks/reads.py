@@ -13,7 +13,7 @@ from pathlib import Path
 import tango
 
 from benchmarks.rigs import Row, medians, wire_seconds
-from device_servers.facility.sandbox import Sandbox
+from device_servers.tools.sandbox import Sandbox
 from protocols.simulation import Outage
 from tests.profiles import profile_of
 from tests.support import wait_until

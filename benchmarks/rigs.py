@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import psutil
 
-from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
+from device_servers.tools.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from protocols.simulation import Simulator
 
 

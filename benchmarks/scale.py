@@ -10,7 +10,7 @@ import psutil
 
 from benchmarks.fleet import classes_by_turns
 from benchmarks.rigs import Row
-from device_servers.facility.sandbox import Sandbox
+from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
 from tests.support import wait_for_state
 from tests.support.commands import COMMAND

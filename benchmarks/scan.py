@@ -9,7 +9,7 @@ from typing import NamedTuple
 import tango
 
 from benchmarks.rigs import Row, wire_seconds
-from device_servers.facility.sandbox import Sandbox
+from device_servers.tools.sandbox import Sandbox
 from protocols.simulation import Simulator
 from tests.support.lab import Lab
 from tests.support.subject import Subject

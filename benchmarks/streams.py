@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from benchmarks.rigs import Row, cpu_share, exchange_seconds
-from device_servers.facility.sandbox import Sandbox
+from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
 from tests.support import Events, wait_for_state, wait_until
 from tests.support.lab import Lab

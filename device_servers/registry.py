@@ -4,12 +4,16 @@ All are named by text, so that a process imports only what it uses.
 """
 
 import functools
-import pkgutil
+import importlib
+import inspect
 import sys
+from abc import ABC, abstractmethod
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
+from protocols.catalog import Catalog
+from protocols.driver import Driver
 from protocols.errors import ConfigurationError
 
 if TYPE_CHECKING:
@@ -21,32 +25,64 @@ _CLASS_GROUP = "serial_tango.instruments"
 _SIMULATOR_GROUP = "serial_tango.simulators"
 
 
+class Entry(ABC):
+    name: str
+    """Of the Tango class."""
+
+    @property
+    @abstractmethod
+    def short_name(self) -> str:
+        """For a part of a device's name."""
+
+    @property
+    @abstractmethod
+    def catalog(self) -> Catalog[Any]:
+        """It needs Tango only for a plug-in that names a Tango class."""
+
+    @property
+    @abstractmethod
+    def device_class(self) -> "type[Instrument[Any]]": ...
+
+    @abstractmethod
+    def new_simulator(self, **arguments: Any) -> "Simulator": ...
+
+    @property
+    def driver_class(self) -> type[Driver]:
+        return self.catalog.driver_class
+
+
 @dataclass(frozen=True)
-class BuiltIn:
+class BuiltIn(Entry):
     name: str
     """The Tango class, in `device_servers.<package>`, and its executable."""
     package: str
-    simulator: str
-    """The class in `protocols.<package>.simulator`."""
+    driver: str
+    """The class in `protocols.<package>`. Its simulator is `simulator.<driver>Simulator` there."""
     demo_device: str
 
     @property
     def short_name(self) -> str:
-        """For a part of a device's name."""
         return self.demo_device.split("/")[1]
+
+    @functools.cached_property
+    def catalog(self) -> Catalog[Any]:
+        return Catalog.of(self.name, _imported(f"protocols.{self.package}", self.driver))
 
     @property
     def device_class(self) -> "type[Instrument[Any]]":
-        return pkgutil.resolve_name(f"device_servers.{self.package}:{self.name}")  # type: ignore[no-any-return]
+        return _imported(f"device_servers.{self.package}", self.name)  # type: ignore[no-any-return]
 
     def new_simulator(self, **arguments: Any) -> "Simulator":
-        simulator = pkgutil.resolve_name(f"protocols.{self.package}.simulator:{self.simulator}")
+        simulator = _imported(f"protocols.{self.package}.simulator", f"{self.driver}Simulator")
         return simulator(**arguments)  # type: ignore[no-any-return]
 
 
 @dataclass(frozen=True)
-class PlugIn:
-    """Whatever is wrong with it shows when it is used, as a ConfigurationError."""
+class PlugIn(Entry):
+    """Its entry point names a driver or a Tango class.
+
+    Whatever is wrong with it shows when it is used, as a ConfigurationError.
+    """
 
     name: str
 
@@ -55,20 +91,40 @@ class PlugIn:
         return self.name.lower()
 
     @functools.cached_property
+    def catalog(self) -> Catalog[Any]:
+        if issubclass(self._named, Driver):
+            return Catalog.of(self.name, self._named)
+        return self.device_class.catalog()
+
+    @functools.cached_property
     def device_class(self) -> "type[Instrument[Any]]":
+        from device_servers.core.instrument import derive_class
+
+        is_driver = issubclass(self._named, Driver)
+        return derive_class(self.catalog) if is_driver else self._named
+
+    def new_simulator(self, **arguments: Any) -> "Simulator":
+        return self._load(_SIMULATOR_GROUP)(**arguments)  # type: ignore[no-any-return]
+
+    @functools.cached_property
+    def _named(self) -> type[Any]:
+        found = self._load(_CLASS_GROUP)
+        if isinstance(found, type) and issubclass(found, Driver):
+            if inspect.isabstract(found):
+                raise self._unusable(f"it lacks {', '.join(sorted(found.__abstractmethods__))}.")
+            return found
         from device_servers.core import Instrument
 
-        found = self._load(_CLASS_GROUP)
         if not (isinstance(found, type) and issubclass(found, Instrument)):
-            raise self._unusable(f"{found!a} is not a subclass of device_servers.core.Instrument.")
+            raise self._unusable(
+                f"{found!a} is not a subclass of protocols.driver.Driver, or of "
+                "device_servers.core.Instrument."
+            )
         if not hasattr(found, "driver_class"):
             raise self._unusable("its class has no driver_class.")
         if found.__name__ != self.name:
             raise self._unusable(f"the entry point must have its class's name, {found.__name__}.")
         return found
-
-    def new_simulator(self, **arguments: Any) -> "Simulator":
-        return self._load(_SIMULATOR_GROUP)(**arguments)  # type: ignore[no-any-return]
 
     def _load(self, group: str) -> Any:
         points = {p.value: p for p in _entry_points(group) if p.name.lower() == self.name.lower()}
@@ -87,16 +143,25 @@ class PlugIn:
         return ConfigurationError(f"The plug-in {self.name} cannot be used: {cause}")
 
 
-Entry = BuiltIn | PlugIn
+class Wanted(NamedTuple):
+    """An instrument that a user has named with its port."""
+
+    entry: Entry
+    properties: dict[str, str]
+
+
+def _imported(module: str, name: str) -> Any:
+    return getattr(importlib.import_module(module), name)
+
 
 BUILT_IN = {
     entry.name: entry
     for entry in (
-        BuiltIn("FeturaZoom", "fetura", "FeturaSimulator", "demo/zoom/1"),
-        BuiltIn("ThermoMeterCT", "thermometer", "ThermoMeterSimulator", "demo/pyrometer/1"),
-        BuiltIn("CometCapacitor", "comet", "CometSimulator", "demo/capacitor/1"),
-        BuiltIn("HitachiKPF", "hitachi", "HitachiSimulator", "demo/camera/1"),
-        BuiltIn("DigitelSPCe", "digitel", "DigitelSimulator", "demo/pump/1"),
+        BuiltIn("FeturaZoom", "fetura", "Fetura", "demo/zoom/1"),
+        BuiltIn("ThermoMeterCT", "thermometer", "ThermoMeter", "demo/pyrometer/1"),
+        BuiltIn("CometCapacitor", "comet", "Comet", "demo/capacitor/1"),
+        BuiltIn("HitachiKPF", "hitachi", "Hitachi", "demo/camera/1"),
+        BuiltIn("DigitelSPCe", "digitel", "Digitel", "demo/pump/1"),
     )
 }
 

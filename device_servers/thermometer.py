@@ -25,6 +25,7 @@ class ThermoMeterCT(Instrument[ThermoMeter]):
     BurstTemperatures = expose(ThermoMeter.burst_temperatures)
     BurstSamplesReceived = expose(ThermoMeter.burst_samples_received)
     BurstSamplesLost = expose(ThermoMeter.burst_samples_lost)
+    BurstState = expose(ThermoMeter.burst_state)
     BurstTimes = expose(ThermoMeter.burst_times)
     BurstFields = expose(ThermoMeter.burst_fields)
     BurstActualTemperatures = expose(ThermoMeter.burst_actual_temperatures)

@@ -1,6 +1,5 @@
 """What every driver shares: options, connecting, reading and writing parameters."""
 
-import textwrap
 import threading
 import time
 from abc import ABC, abstractmethod
@@ -23,6 +22,7 @@ from protocols.option import BOOLEAN, Form, Option, one_of, real_number
 from protocols.outcome import Outcome
 from protocols.parameter import Kind, Parameter
 from protocols.register import Computed, Register
+from protocols.stream import Stream
 
 T = TypeVar("T")
 
@@ -91,6 +91,8 @@ class Driver(ABC):
     unit_marks: ClassVar[tuple[str, ...]] = ()
     """Names of IDENTITY parameters that tell units apart, and that are read from the line."""
 
+    stream: ClassVar[Stream | None] = None
+
     move_outcome: Outcome | None = None
     """Of the move that was last asked for or noticed."""
 
@@ -114,18 +116,6 @@ class Driver(ABC):
         TEXT,
         Kind.DIAGNOSTIC,
         doc="Time and text of the last fault on the link",
-    )
-    last_error_in_brief = Parameter(  # ATKPanel makes every field as wide as its longest text.
-        Computed(lambda driver: textwrap.shorten(driver.last_error, 44, placeholder="...")),
-        TEXT,
-        Kind.DIAGNOSTIC,
-        doc="Time and first words of the last fault on the link",
-    )
-    last_error_in_full = Parameter(
-        Computed(lambda driver: tuple(driver.last_error.split(maxsplit=1))),
-        Series(str, 2),
-        Kind.DIAGNOSTIC,
-        doc="Time and whole text of the last fault on the link",
     )
     line_load = Parameter(
         Computed(lambda driver: 100 * driver.link.line.load.share if driver.link.line else 0.0),

@@ -2,9 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import dataclass
 from enum import Enum, auto
-from typing import Any, Generic, Self, TypeVar, overload
+from typing import Any, Generic, Self, TypedDict, TypeVar, Unpack, overload
 
 from protocols.codec import Codec
 from protocols.errors import InvalidValueError
@@ -53,60 +53,93 @@ class Presets:
     """The name of the command that takes an index and a position, and stores it."""
 
 
-@dataclass(eq=False)
+class Hints(TypedDict, total=False):
+    """How panels show a value. These are keywords of `Parameter`, and none affects the line."""
+
+    group: str
+    """The heading under which it stands. By default, that of its kind."""
+    expert: bool | None
+    """Operators do not need it. By default, true of calibration, link and diagnostics."""
+    operating: bool | None
+    """It is on the Operation tab. By default, true of readings, positions and controls."""
+    step: float
+    """How far the step buttons move a position at first, in `unit`. 0 stands for 1."""
+    largest: float
+    """Where `limits` is no fixed pair, the largest magnitude on any model. It sizes a setter."""
+    versus: "Parameter[Any] | None"
+    """The sequence against which this one is plotted."""
+    threshold_of: "Parameter[Any] | None"
+    """The reading on whose trend this value is drawn as a line."""
+    presets: Presets | None
+    """These stored positions are shown as a table with buttons."""
+
+
+_NO_HINTS = Hints(
+    group="",
+    expert=None,
+    operating=None,
+    step=0.0,
+    largest=math.inf,
+    versus=None,
+    threshold_of=None,
+    presets=None,
+)
+
+
 class Parameter(Generic[T]):
     """A descriptor: reading it on a driver asks the instrument, assigning to it writes.
 
     Each callable below takes the driver as its first argument.
     """
 
-    register: Register
-    codec: Codec[T]
-    kind: Kind
-    _: KW_ONLY
-    doc: str
-    unit: str = ""
-    limits: Limits | Callable[[Any], Limits] | None = None
-    largest: float = math.inf
-    """Where `limits` is no fixed pair, the largest magnitude on any model. It sizes a setter."""
-    follows: tuple["Parameter[Any]", ...] = ()
-    """Parameters in other registers that change together with this one."""
-    requires: Callable[[Any], None] | None = None
-    """Raises NotSupportedError on a model that lacks this value."""
-    target: Callable[[Any], T | None] | None = None
-    """Returns where a position is heading, without asking the instrument."""
-    doubtful: Callable[[Any, T], bool] | None = None
-    """Returns whether a reading deserves a warning, without asking the instrument."""
-    period: float = 0.0
-    """The default polling period in seconds. 0 means that it is not polled."""
-    noise: float = 0.0
-    """A change smaller than this, in `unit`, is not worth archiving."""
-    main: bool = False
-    """This is the value that stands for the whole instrument."""
-    group: str = ""
-    """The heading under which panels show it. By default, that of its kind."""
-    expert: bool | None = None
-    """Operators do not need it. By default, true of calibration, link and diagnostics."""
-    confirm: str = ""
-    """A question to ask before writing it."""
-    versus: "Parameter[Any] | None" = None
-    """The sequence against which this one is plotted."""
-    streamed: bool = False
-    """The instrument sends it unasked, in blocks. Each is published, even if it is unchanged."""
-    operating: bool | None = None
-    """It is on a panel's Operation tab. By default, true of readings, positions and controls."""
-    step: float = 0.0
-    """How far a panel's step buttons move a position at first, in `unit`. 0 stands for 1."""
-    threshold_of: "Parameter[Any] | None" = None
-    """The reading on whose trend this value is drawn as a line."""
-    presets: Presets | None = None
-    """Panels show these stored positions as a table with buttons."""
-    name: str = field(default="", init=False)
-
-    def __post_init__(self) -> None:
-        self.group = self.group or _DEFAULT_GROUPS[self.kind]
-        if self.expert is None:
-            self.expert = self.kind in (Kind.CALIBRATION, Kind.LINK, Kind.DIAGNOSTIC)
+    def __init__(
+        self,
+        register: Register,
+        codec: Codec[T],
+        kind: Kind,
+        *,
+        doc: str,
+        unit: str = "",
+        limits: Limits | Callable[[Any], Limits] | None = None,
+        follows: tuple["Parameter[Any]", ...] = (),
+        requires: Callable[[Any], None] | None = None,
+        target: Callable[[Any], T | None] | None = None,
+        doubtful: Callable[[Any, T], bool] | None = None,
+        period: float = 0.0,
+        noise: float = 0.0,
+        main: bool = False,
+        confirm: str = "",
+        streamed: bool = False,
+        **hints: Unpack[Hints],
+    ) -> None:
+        if unknown := hints.keys() - _NO_HINTS.keys():
+            raise TypeError(f"Parameter has no argument {', '.join(sorted(unknown))}.")
+        self.name = ""
+        self.register, self.codec, self.kind = register, codec, kind
+        self.doc, self.unit, self.limits = doc, unit, limits
+        self.follows = follows
+        """Parameters in other registers that change together with this one."""
+        self.requires = requires
+        """Raises NotSupportedError on a model that lacks this value."""
+        self.target = target
+        """Returns where a position is heading, without asking the instrument."""
+        self.doubtful = doubtful
+        """Returns whether a reading deserves a warning, without asking the instrument."""
+        self.period = period
+        """The default polling period in seconds. 0 means that it is not polled."""
+        self.noise = noise
+        """A change smaller than this, in `unit`, is not worth archiving."""
+        self.main = main
+        """This is the value that stands for the whole instrument."""
+        self.confirm = confirm
+        """A question to ask before writing it."""
+        self.streamed = streamed
+        """The instrument sends it unasked, in blocks. Each is published, even if unchanged."""
+        self.hints = _NO_HINTS | hints
+        self.hints["group"] = self.hints["group"] or _DEFAULT_GROUPS[kind]
+        if self.hints["expert"] is None:
+            self.hints["expert"] = kind in (Kind.CALIBRATION, Kind.LINK, Kind.DIAGNOSTIC)
+        vars(self).update(self.hints)  # Released programs may read them as attributes.
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name

@@ -4,7 +4,7 @@ import os
 import pytest
 from hypothesis import settings
 
-from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
+from device_servers.tools.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from tests.support.lab import Lab
 from tests.support.lines import forget_idle_lines
 

@@ -13,7 +13,7 @@ pytestmark = pytest.mark.slow
 
 CARELESS_TESTS = """
 import os, signal, psutil, pytest
-from device_servers.facility.sandbox import Sandbox
+from device_servers.tools.sandbox import Sandbox
 from tests.support.commands import background
 from tests.support.examples import hot_plate
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from device_servers.facility.recording import read_recording
+from device_servers.tools.recording import read_recording
 from tests.support.recordings import FOLDER, SIMULATED, differences
 
 FILES = sorted(path for path in FOLDER.rglob("[!.]*") if path.is_file())

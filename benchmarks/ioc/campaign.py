@@ -43,7 +43,7 @@ class Campaign:
         self.rig, self.class_name = rig, rig.class_name
         self._faults = rig.host.faults
         self._faults.random.seed(seed)
-        self._timeout = BUILT_IN[rig.class_name].device_class.driver_class.timeout.default
+        self._timeout = BUILT_IN[rig.class_name].driver_class.timeout.default
         self._judge = judge = Judge(rig)
         self._operator = Operator(rig, clients[0], judge, f"{seed} operator")
         readers = [Reader(rig, each, judge, f"{seed} {n}") for n, each in enumerate(clients[1:])]

@@ -63,7 +63,7 @@ def get_and_put() -> Iterator[Row]:
 
 def _start(ioc: Ioc, prefix: str, *command: str | Path) -> Host:
     host = ioc.enter_context(Host(profile_of(_CLASS).simulator()))
-    attributes = INSTRUMENTS[_CLASS].device_class.catalog().attributes
+    attributes = INSTRUMENTS[_CLASS].catalog.attributes
     periods = [
         attributes[f"{part}Temperature"].poll_ms / 1000 for part in ("Object", "Head", "Box")
     ]

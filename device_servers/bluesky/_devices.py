@@ -1,62 +1,59 @@
 """The axis and the readable, for any instrument over any control system."""
 
 import asyncio
-import json
 import math
-import time
 from abc import abstractmethod
-from collections.abc import Iterable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from ophyd_async.core import AsyncStatus, Device, DeviceConnector
 from ophyd_async.core import NotConnectedError as DeviceNotConnectedError
 
-from device_servers.bluesky._client import Client, Metadata, Reading
+from device_servers.client import pending
+from device_servers.client.base import Attribute, Client, Reading, error_for
+from device_servers.errors import ToolError
 from protocols.errors import (
     ConfigurationError,
     InstrumentError,
     InvalidValueError,
     MoveError,
-    NoMeasurementError,
     NotConnectedError,
     NotSupportedError,
-    OutcomeUnknownError,
 )
-from protocols.health import READY, Condition
 from protocols.parameter import Kind
 
 _DATA = (Kind.READING.name, Kind.POSITION.name)
 _CONFIGURATION = (Kind.SETTING.name, Kind.CALIBRATION.name, Kind.CONTROL.name)
-_OUTAGE = (NotConnectedError, ConfigurationError)
-_STATE_SECONDS = 0.02
-_INVALID = -1
+_OUTAGE = (NotConnectedError.reason, ConfigurationError.reason)
+_SEVERITIES = {"WARNING": 1, "ALARM": 2, "INVALID": -1}
 # A whole number is a "number" too, because it may have to be NaN.
 _DTYPES = {bool: "boolean", int: "number", float: "number", str: "string"}
 
 Documents = dict[str, dict[str, Any]]
+Connect = Callable[[str], Client]
 
 
 class _Connector(DeviceConnector):  # type: ignore[misc]
     async def connect_real(self, device: "_Values", timeout: float, force_reconnect: bool) -> None:
         try:
-            await asyncio.wait_for(device._discover(), timeout)
-        except InstrumentError as error:
+            await asyncio.wait_for(asyncio.to_thread(device._discover), timeout)
+        except (InstrumentError, ToolError) as error:
             raise DeviceNotConnectedError(str(error)) from error
         except TimeoutError:
             raise DeviceNotConnectedError(
-                f"{device._client.address} did not connect within {timeout:g} s."
+                f"{device._address} did not connect within {timeout:g} s."
             ) from None
 
 
 class _Values(Device):  # type: ignore[misc]
     """Some of an instrument's values, as Bluesky's data and configuration."""
 
-    def __init__(self, client: Client, name: str) -> None:
-        self._client = client
+    def __init__(self, connect: Connect, address: str, name: str) -> None:
+        self._connect, self._address = connect, address
+        self._connected: Client | None = None
         self._main = ""
         self._data: list[str] = []
         self._configuration: list[str] = []
-        self._metadata: dict[str, Metadata] | None = None
         super().__init__(name=name, connector=_Connector())
 
     @property
@@ -76,55 +73,56 @@ class _Values(Device):  # type: ignore[misc]
         return self._describe(self._configuration)
 
     @abstractmethod
-    async def _choose(self, kinds: dict[str, str], main: str) -> None:
-        """Fill in `_main`, `_data` and `_configuration`, given the kind of each value."""
+    def _choose(self, client: Client) -> None:
+        """Fill in `_main`, `_data` and `_configuration`."""
 
     @abstractmethod
     def _key(self, name: str) -> str:
         """What a value is called in Bluesky's documents."""
 
-    async def _discover(self) -> None:
-        description = json.loads(await self._client.connect())
-        kinds = {name: each["kind"] for name, each in description["attributes"].items()}
-        await self._choose(kinds, description["main"])
-        names = self._data + self._configuration
-        self._metadata = {name: await self._client.metadata(name) for name in names}
+    def _discover(self) -> None:
+        self._choose(client := self._connect(self._address))
+        self._connected = client
 
-    def _connected(self) -> dict[str, Metadata]:
-        if self._metadata is None:
+    @property
+    def _client(self) -> Client:
+        if self._connected is None:
             raise NotConnectedError(
-                f"{self._client.address} has not been connected. "
+                f"{self._address} has not been connected. "
                 "Make the device inside `with init_devices():`, or await its `connect()`."
             )
-        return self._metadata
+        return self._connected
 
-    async def _read(self, names: Iterable[str]) -> Documents:
-        metadata, found = self._connected(), {}
-        for name in names:
-            value, at, severity = await self._read_or_blank(name, metadata[name])
-            found[self._key(name)] = {"value": value, "timestamp": at, "alarm_severity": severity}
-        return found
+    async def _read(self, names: Sequence[str]) -> Documents:
+        client = self._client
+        # One at a time, because all the values of one call share its deadline.
+        return await asyncio.to_thread(
+            lambda: {self._key(name): self._document(*client.read([name])) for name in names}
+        )
 
-    async def _read_or_blank(self, name: str, metadata: Metadata) -> Reading:
+    def _document(self, reading: Reading) -> dict[str, Any]:
         """Trouble with a lesser value costs only that value."""
-        try:
-            return await self._client.read(name)
-        except InstrumentError as error:
-            is_measurement_lost = name == self._main and not isinstance(error, NoMeasurementError)
-            if is_measurement_lost or isinstance(error, _OUTAGE):
-                raise
-            is_number = metadata.item_type in (int, float) and not metadata.is_array
-            return Reading(math.nan if is_number else None, time.time(), _INVALID)
+        if reading.reason in _OUTAGE or (reading.reason and reading.name == self._main):
+            raise self._error(reading.name, reading.reason, reading.error)
+        value, expected = reading.value, self._client.attributes[reading.name].expected
+        if value is None and expected.value_type in (int, float) and not expected.is_sequence:
+            value = math.nan
+        severity = _SEVERITIES.get(reading.quality, 0)
+        return {"value": value, "timestamp": reading.time, "alarm_severity": severity}
 
-    def _describe(self, names: Iterable[str]) -> Documents:
-        metadata = self._connected()
-        return {self._key(name): _data_key(metadata[name]) for name in names}
+    def _describe(self, names: Sequence[str]) -> Documents:
+        attributes = self._client.attributes
+        return {self._key(name): _data_key(attributes[name]) for name in names}
+
+    def _error(self, name: str, reason: str, text: str) -> InstrumentError:
+        return error_for(reason, f"{self._address} {name}: {text}")
 
 
 class Readable(_Values):
-    async def _choose(self, kinds: dict[str, str], main: str) -> None:
+    def _choose(self, client: Client) -> None:
+        main, kinds = client.description["main"], {n: a.kind for n, a in client.attributes.items()}
         wanted = [name for name in kinds if name == main or kinds[name] in _DATA + _CONFIGURATION]
-        present = [name for name in wanted if await self._is_present(name)]
+        present = [name for name in wanted if self._is_present(*client.read([name]))]
         self._main = main
         self._data = [name for name in present if name == main or kinds[name] in _DATA]
         self._configuration = [name for name in present if name not in self._data]
@@ -132,30 +130,28 @@ class Readable(_Values):
     def _key(self, name: str) -> str:
         return f"{self.name}-{name}"
 
-    async def _is_present(self, name: str) -> bool:
-        try:
-            await self._client.read(name)
-        except _OUTAGE:
-            raise
-        except InstrumentError as error:
-            return not isinstance(error, NotSupportedError)
-        return True
+    def _is_present(self, reading: Reading) -> bool:
+        if reading.reason in _OUTAGE:
+            raise self._error(reading.name, reading.reason, reading.error)
+        return reading.reason != NotSupportedError.reason
 
 
 class Axis(_Values):
-    def __init__(self, client: Client, position: str, name: str) -> None:
+    def __init__(self, connect: Connect, address: str, position: str, name: str) -> None:
         self._position = position
-        super().__init__(client, name)
+        self._warning = ""
+        """What the instrument warned of at the end of our last move."""
+        super().__init__(connect, address, name)
 
     def set(self, value: float) -> AsyncStatus:
-        """Done when the move has ended. It fails unless the instrument has arrived unharmed."""
+        """Done when the move has ended. It fails unless the server's verdict is that it is done."""
         return AsyncStatus(self._move(float(value)), name=self.name)
 
-    async def _choose(self, kinds: dict[str, str], main: str) -> None:
-        positions = [name for name, kind in kinds.items() if kind == Kind.POSITION.name]
+    def _choose(self, client: Client) -> None:
+        positions = [n for n, each in client.attributes.items() if each.kind == Kind.POSITION.name]
         if self._position not in positions:
             raise ConfigurationError(
-                f"{self._client.address} has no position {self._position!r}. "
+                f"{self._address} has no position {self._position!r}. "
                 f"It has {', '.join(positions) or 'none'}."
             )
         self._main, self._data = self._position, [self._position]
@@ -163,33 +159,37 @@ class Axis(_Values):
     def _key(self, name: str) -> str:
         return str(self.name)
 
+    def _document(self, reading: Reading) -> dict[str, Any]:
+        """A run keeps no severity, so a point at a doubtful position would look like any other."""
+        if self._warning and reading.quality != "VALID" and not reading.reason:
+            raise self._error(reading.name, MoveError.reason, self._warning)
+        return super()._document(reading)
+
     async def _move(self, target: float) -> None:
         client, position = self._client, self._position
-        if not math.isfinite(target):
-            text = f"The target must be a finite number, not {target}."
-            raise client.error(position, InvalidValueError.reason, text)
-        is_whole = self._connected()[position].item_type is int
-        await client.write(position, round(target) if is_whole else target)
-        # The server's MoveTimeout ends this wait, with FAULT.
-        while (health := await client.health()).condition is Condition.MOVING:
-            await asyncio.sleep(_STATE_SECONDS)
-        condition, status = health
-        if condition is Condition.UNKNOWN:
-            text = f"The link was lost during the move. {status}"
-            raise client.error(position, OutcomeUnknownError.reason, text)
-        # An operator's alarm limit makes ALARM too, but Status then says that the drive is ready.
-        if condition is Condition.FAULT or (
-            condition is Condition.ALARM and READY.text not in status
-        ):
-            raise client.error(position, MoveError.reason, status)
+        try:
+            if not math.isfinite(target):
+                raise InvalidValueError(f"The target must be a finite number, not {target}.")
+            is_whole = client.attributes[position].expected.value_type is int
+            value = round(target) if is_whole else target
+            move = await asyncio.to_thread(pending.write, client, position, value)
+            try:
+                while not await asyncio.to_thread(move.has_ended):  # MoveTimeout ends this wait.
+                    pass
+            finally:
+                move.abandon()
+        except InstrumentError as error:
+            raise self._error(position, error.reason, str(error)) from None
+        self._warning = move.warning
 
 
-def _data_key(metadata: Metadata) -> dict[str, Any]:
+def _data_key(attribute: Attribute) -> dict[str, Any]:
+    expected = attribute.expected
     key = {
-        "source": metadata.source,
-        "dtype": "array" if metadata.is_array else _DTYPES[metadata.item_type],
-        "shape": [None] if metadata.is_array else [],
-        "units": metadata.unit or None,
-        "precision": metadata.precision,
+        "source": attribute.source,
+        "dtype": "array" if expected.is_sequence else _DTYPES[expected.value_type],
+        "shape": [None] if expected.is_sequence else [],
+        "units": expected.unit or None,
+        "precision": attribute.precision,
     }
     return {name: value for name, value in key.items() if value is not None}

@@ -4,18 +4,16 @@ import functools
 import sys
 from collections.abc import Callable, Iterable
 from importlib.util import find_spec
-from typing import Annotated, ParamSpec
+from typing import ParamSpec
 
 import typer
 
 from device_servers.ending import FAILED
-from device_servers.facility.errors import FacilityError, known_name
-from device_servers.registry import INSTRUMENTS, Entry
+from device_servers.errors import ToolError, known_name
+from device_servers.registry import BUILT_IN, INSTRUMENTS, Entry
 from protocols.errors import InstrumentError
 
 P = ParamSpec("P")
-
-ClassName = Annotated[str, typer.Argument(metavar="CLASS", help=", ".join(INSTRUMENTS))]
 
 
 def with_plain_errors(command: Callable[P, None]) -> Callable[P, None]:
@@ -23,7 +21,7 @@ def with_plain_errors(command: Callable[P, None]) -> Callable[P, None]:
     def run(*arguments: P.args, **options: P.kwargs) -> None:
         try:
             command(*arguments, **options)
-        except (FacilityError, InstrumentError) as error:
+        except (ToolError, InstrumentError) as error:
             typer.echo(str(error), err=True)
             raise typer.Exit(FAILED) from None
 
@@ -31,6 +29,8 @@ def with_plain_errors(command: Callable[P, None]) -> Callable[P, None]:
 
 
 def entry_named(class_name: str) -> Entry:
+    if class_name in BUILT_IN:  # Looking for plug-ins takes time.
+        return BUILT_IN[class_name]
     return INSTRUMENTS[known_name(class_name, INSTRUMENTS, "class")]
 
 
@@ -39,7 +39,7 @@ def assignments(texts: Iterable[str] | None, names: Iterable[str], what: str) ->
     for text in texts or ():
         name, equals, value = text.partition("=")
         if not equals:
-            raise FacilityError(f"{text!a} is not of the form NAME=VALUE.")
+            raise ToolError(f"{text!a} is not of the form NAME=VALUE.")
         found[known_name(name, names, what)] = value
     return found
 
@@ -47,4 +47,4 @@ def assignments(texts: Iterable[str] | None, names: Iterable[str], what: str) ->
 def require_extra(who_needs: str, extra: str, *modules: str) -> None:
     if not all(map(find_spec, modules)):
         install = f'{sys.executable} -m pip install "serial-tango[{extra}]"'
-        raise FacilityError(f"{who_needs} the {extra} extra. Install it with: {install}")
+        raise ToolError(f"{who_needs} the {extra} extra. Install it with: {install}")

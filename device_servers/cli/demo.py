@@ -4,7 +4,7 @@ import signal
 import sys
 import threading
 from collections.abc import Callable
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from rich.console import Console
@@ -15,9 +15,11 @@ from rich.text import Text
 from device_servers.cli.ioc import demo_ioc
 from device_servers.cli.panel import require_gui
 from device_servers.ending import FAILED, stop_request
-from device_servers.facility.demo import Demo, Row, running_demo
-from device_servers.facility.errors import FacilityError
-from device_servers.facility.process import Process
+from device_servers.errors import ToolError
+from device_servers.tools.process import Process
+
+if TYPE_CHECKING:
+    from device_servers.tools.demo import Demo, Row
 
 _COLOURS = {"ON": "green", "MOVING": "blue", "RUNNING": "cyan", "ALARM": "yellow", "FAULT": "red"}
 _WELCOME = """TANGO_HOST={host}
@@ -47,11 +49,13 @@ def demo(
     """Run five simulated instruments as Tango devices, with a database of their own."""
     if epics:
         if gui:
-            raise FacilityError("The panels are for Tango, so --gui does not go with --epics.")
+            raise ToolError("The panels are for Tango, so --gui does not go with --epics.")
         demo_ioc()
         return
     if gui:
         require_gui()
+    from device_servers.tools.demo import running_demo
+
     stop = stop_request()
     with running_demo(port) as running:
         typer.echo(_WELCOME.format(host=running.sandbox.tango_host, python=sys.executable))
@@ -73,7 +77,7 @@ def demo(
             typer.echo("\n".join(each.report() for each in failed), err=True)
             raise typer.Exit(FAILED)
     if crashed := [each.report() for each in services if each.has_crashed()]:
-        raise FacilityError(*crashed)
+        raise ToolError(*crashed)
 
 
 def _has_failed(process: Process, is_service: bool) -> bool:
@@ -88,14 +92,14 @@ def _stop_after(process: Process, stop: threading.Event) -> None:
 
 
 def _follow(
-    running: Demo, stop: threading.Event, seconds: float, show: Callable[[list[Row]], None]
+    running: "Demo", stop: threading.Event, seconds: float, show: Callable[[list["Row"]], None]
 ) -> None:
     show(running.rows())
     while not stop.wait(seconds):
         show(running.rows())
 
 
-def _table(rows: list[Row]) -> Table:
+def _table(rows: list["Row"]) -> Table:
     table = Table("Device", "State", "Attribute", "Value")
     for row in rows:
         state = Text(f"{row.state:7}", _COLOURS.get(row.state, ""))
@@ -103,6 +107,6 @@ def _table(rows: list[Row]) -> Table:
     return table
 
 
-def _print_plain(rows: list[Row]) -> None:
+def _print_plain(rows: list["Row"]) -> None:
     for row in rows:
         typer.echo(f"{row.device:18} {row.state:8} {row.attribute} = {row.reading}")

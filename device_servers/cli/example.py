@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from device_servers.facility.errors import known_name
+from device_servers.errors import known_name
 
 
 def example(

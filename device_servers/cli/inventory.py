@@ -1,16 +1,15 @@
 """`serial-tango status`, `export` and `remove`."""
 
 from dataclasses import astuple
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from device_servers.cli.targets import tell
-from device_servers.facility.database import open_database, tango_errors, unless_missing
-from device_servers.facility.errors import FacilityError, nearest_name
-from device_servers.facility.export import Export, export_devices
-from device_servers.facility.inventory import devices_matching
-from device_servers.facility.status import survey
+from device_servers.errors import ToolError, nearest_name
+
+if TYPE_CHECKING:
+    from device_servers.tango_db.export import Export
 
 Pattern = Annotated[
     str, typer.Argument(metavar="[PATTERN]", help="Such as 'lab/furnace/*'.", show_default=False)
@@ -19,6 +18,10 @@ Pattern = Annotated[
 
 def status(pattern: Pattern = "*") -> None:
     """List our devices at TANGO_HOST. Exits with 1 if any is in FAULT or UNKNOWN."""
+    from device_servers.tango_db.database import open_database
+    from device_servers.tango_db.inventory import devices_matching
+    from device_servers.tango_db.status import survey
+
     database = open_database()
     rows = survey(database, devices_matching(database, pattern))
     table = [("Device", "State", "Reading", "Status", "Line load"), *map(astuple, rows)]
@@ -34,6 +37,10 @@ def status(pattern: Pattern = "*") -> None:
 
 def export(pattern: Pattern = "*") -> None:
     """Print our devices at TANGO_HOST as a lab's file. Exits with 1 if register would refuse it."""
+    from device_servers.tango_db.database import open_database
+    from device_servers.tango_db.export import export_devices
+    from device_servers.tango_db.inventory import devices_matching
+
     database = open_database()
     exported = export_devices(database, devices_matching(database, pattern))
     _print(exported)
@@ -46,6 +53,10 @@ def remove(
     write: Annotated[bool, typer.Option("--write", help="Remove it.")] = False,
 ) -> None:
     """Show what removing a device would delete, as a lab's file that brings it back."""
+    from device_servers.tango_db.database import open_database, tango_errors, unless_missing
+    from device_servers.tango_db.export import export_devices
+    from device_servers.tango_db.inventory import devices_matching
+
     database = open_database()
     ours = devices_matching(database, "*")
     with tango_errors("Cannot read the database"):
@@ -55,7 +66,7 @@ def remove(
             name = by_lower.get((owner or "").lower())
         if not name:
             advice = f" Did you mean {near}?" if (near := nearest_name(device, ours)) else ""
-            raise FacilityError(f"{device!a} is not one of our devices.{advice}")
+            raise ToolError(f"{device!a} is not one of our devices.{advice}")
         info = database.get_device_info(name)
         classes = list(database.get_device_class_list(info.ds_full_name).value_string)[1::2]
     _print(export_devices(database, {name: ours[name]}))
@@ -71,7 +82,7 @@ def remove(
         tell(f"To take effect: Restart {info.ds_full_name}. Until then the device keeps its port.")
 
 
-def _print(exported: Export) -> None:
+def _print(exported: "Export") -> None:
     typer.echo(exported.text, nl=False)
     for each in exported.left_out:
         tell(f"Warning: The file has this only as a comment: {each}")

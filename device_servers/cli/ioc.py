@@ -9,10 +9,10 @@ from typing import Annotated
 import typer
 
 from device_servers.cli.common import require_extra
-from device_servers.epics.program import become_ioc, serve
-from device_servers.facility.ioc import LOOPBACK_ONLY, plan_ioc
-from device_servers.facility.lab import Device, Lab
-from device_servers.facility.lab_file import read_lab
+from device_servers.epics.ioc import serve
+from device_servers.lab.ioc import LOOPBACK_ONLY, plan_ioc
+from device_servers.lab.model import Device, Lab
+from device_servers.lab.reader import read_lab
 from device_servers.registry import BUILT_IN
 from protocols.simulation import Host
 
@@ -46,7 +46,7 @@ def ioc(
 ) -> None:
     """Serve a lab's devices as an EPICS IOC, in place of a Tango server."""
     _require_epics()
-    become_ioc(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"))
+    serve(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"))
 
 
 def demo_ioc() -> None:

@@ -14,9 +14,9 @@ import typer
 
 from device_servers.cli.targets import Properties, TargetName, Yes, ask, opened, tell
 from device_servers.ending import stop_request
-from device_servers.facility.errors import FacilityError, known_name
-from device_servers.facility.target.burst import BurstLog
-from device_servers.facility.target.rows import Row, Rows, periodic_rows
+from device_servers.errors import ToolError, known_name
+from device_servers.tools.rows import Row, Rows, periodic_rows
+from device_servers.tools.stream_log import StreamLog
 
 _PERIODS = (0.001, 86400)
 
@@ -41,12 +41,12 @@ def log(
 ) -> None:
     """Write values as CSV, a row at a time."""
     if burst and period is not None:
-        raise FacilityError("A burst sets its own pace, so --period does not go with --burst.")
+        raise ToolError("A burst sets its own pace, so --period does not go with --burst.")
     if period is not None and not _PERIODS[0] <= period <= _PERIODS[1]:
-        raise FacilityError(f"--period must be from {_PERIODS[0]} to {_PERIODS[1]} seconds.")
+        raise ToolError(f"--period must be from {_PERIODS[0]} to {_PERIODS[1]} seconds.")
     with opened(target, properties) as instrument:
         names = [known_name(each, instrument.attributes, "attribute") for each in attributes]
-        burst_log = BurstLog(instrument, names, tell) if burst else None
+        burst_log = StreamLog(instrument, names, tell) if burst else None
         exists = output is not None and os.path.exists(output)  # noqa: PTH110 (it never raises)
         if exists and output and output.is_file():
             ask(f"Overwrite {output}?", yes)
@@ -62,7 +62,7 @@ def log(
                 pass  # The reader, such as `head`, has had enough.
             except OSError as error:
                 where = output or "standard output"
-                raise FacilityError(f"Cannot write {where}: {error.strerror}.") from None
+                raise ToolError(f"Cannot write {where}: {error.strerror}.") from None
 
 
 def _write(names: list[str], rows: Rows, count: int | None, output: Path | None, mode: str) -> None:

@@ -1,72 +1,74 @@
-"""The entry point."""
+"""The entry point. It imports only the command that is run, and no command imports Tango early."""
 
-from collections.abc import Callable
-from importlib.metadata import version
-from typing import Annotated
+import importlib
+from collections.abc import Iterator, Mapping
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
-from device_servers.cli import (
-    demo,
-    example,
-    inventory,
-    ioc,
-    log,
-    panel,
-    probe,
-    register,
-    run,
-    settings,
-    simulate,
-    values,
-)
 from device_servers.cli.common import with_plain_errors
 
+_COMMANDS = {
+    "demo": "demo:demo",
+    "simulate": "simulate:simulate",
+    "probe": "probe:probe",
+    "register": "register:register",
+    "status": "inventory:status",
+    "export": "inventory:export",
+    "remove": "inventory:remove",
+    "example": "example:example",
+    "ioc": "ioc:ioc",
+    "panel": "panel:panel",
+    "run": "run:run",
+    "log": "log:log",
+    "get": "values:get",
+    "set": "values:set_value",
+    "call": "values:call",
+    "settings": "settings:save,diff,restore",
+}
+"""The module and function of each. A group has several, and its module's docstring."""
+_TAKE_NEGATIVE_NUMBERS = ("set", "call")
+_STYLE: dict[str, Any] = {
+    "no_args_is_help": True,
+    "add_completion": False,
+    "pretty_exceptions_enable": False,
+    "rich_markup_mode": None,  # The boxed help shows each flag as if it took a <bool>.
+}
 
-def _group(summary: str, *commands: Callable[..., None]) -> typer.Typer:
-    group = typer.Typer(
-        help=summary,
-        no_args_is_help=True,
-        add_completion=False,
-        pretty_exceptions_enable=False,
-        rich_markup_mode=None,  # The boxed help shows each flag as if it took a <bool>.
-    )
-    for command in commands:
-        group.command()(with_plain_errors(command))
-    return group
+
+class _Commands(Mapping[str, Any]):
+    def __getitem__(self, name: str) -> Any:
+        module_name, _, functions = _COMMANDS[name].partition(":")
+        module = importlib.import_module(f"device_servers.cli.{module_name}")
+        is_group = "," in functions
+        made = typer.Typer(name=name, help=module.__doc__ if is_group else None, **_STYLE)
+        settings = {"ignore_unknown_options": name in _TAKE_NEGATIVE_NUMBERS}
+        for function in functions.split(","):
+            add = made.command(function if is_group else name, context_settings=settings)
+            add(with_plain_errors(getattr(module, function)))
+        return typer.main.get_command(made)
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(_COMMANDS)
+
+    def __len__(self) -> int:
+        return len(_COMMANDS)
 
 
-app = _group(
-    "Tango device servers for serial instruments.",
-    demo.demo,
-    simulate.simulate,
-    probe.probe,
-    register.register,
-    inventory.status,
-    inventory.export,
-    inventory.remove,
-    example.example,
-    ioc.ioc,
-    panel.panel,
-    run.run,
-    log.log,
-    values.get,
-)
-for _name, _command in (("set", values.set_value), ("call", values.call)):
-    app.command(_name, context_settings=values.TAKES_NEGATIVE_NUMBERS)(with_plain_errors(_command))
-app.add_typer(
-    _group(
-        "Save, compare and restore an instrument's settings.",
-        settings.save,
-        settings.diff,
-        settings.restore,
-    ),
-    name="settings",
-)
+class _Group(TyperGroup):
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        self.commands = _Commands()  # type: ignore[assignment]
+
+
+app = typer.Typer(cls=_Group, **_STYLE)
 
 
 def _print_version(asked: bool) -> None:
     if asked:
+        from importlib.metadata import version
+
         typer.echo(version("serial-tango"))
         raise typer.Exit
 

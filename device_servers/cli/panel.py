@@ -10,8 +10,7 @@ from typing import Annotated
 import typer
 
 from device_servers.cli.common import require_extra
-from device_servers.facility.database import open_database
-from device_servers.facility.errors import FacilityError
+from device_servers.errors import ToolError
 
 QT_PACKAGES = (
     "libdbus-1-3 libegl1 libfontconfig1 libgl1 libglib2.0-0 libx11-xcb1 libxcb-icccm4 "
@@ -28,6 +27,8 @@ def panel(
     """Open operators' panels."""
     require_gui()
     if not devices or not all("://" in device for device in devices):
+        from device_servers.tango_db.database import open_database
+
         open_database()
     from device_servers.panels.application import run  # Qt is an optional extra.
 
@@ -39,7 +40,7 @@ def require_gui() -> None:
     if sys.platform != "linux":
         return
     if not any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
-        raise FacilityError("The panels need a screen, and DISPLAY is not set.")
+        raise ToolError("The panels need a screen, and DISPLAY is not set.")
     _require_libraries(os.environ.get("QT_QPA_PLATFORM") or "xcb" * bool(os.environ.get("DISPLAY")))
 
 
@@ -51,6 +52,6 @@ def _require_libraries(platform: str) -> None:
         if plug_in.is_file():
             ctypes.CDLL(str(plug_in))
     except OSError as error:
-        raise FacilityError(
+        raise ToolError(
             f"Qt lacks a system library: {error}", f"On Debian, install: {QT_PACKAGES}"
         ) from None

@@ -11,12 +11,13 @@ import typer
 from rich.console import Console
 from rich.progress import Progress
 
-from device_servers.cli.common import ClassName, assignments, entry_named
+from device_servers.cli.common import assignments, entry_named
 from device_servers.cli.targets import Yes, ask
 from device_servers.ending import FAILED
-from device_servers.facility.errors import FacilityError
-from device_servers.facility.probe import Probe, Report, Unit, describe_unit
-from device_servers.facility.recording import write_recording
+from device_servers.errors import ToolError
+from device_servers.registry import INSTRUMENTS
+from device_servers.tools.probe import Probe, Report, Unit, describe_unit
+from device_servers.tools.recording import write_recording
 
 _WHAT_TO_CHECK = """Nothing answers as a {name} on {port}. Check:
   - that the instrument has power, and that this is its port
@@ -26,7 +27,7 @@ _WHAT_TO_CHECK = """Nothing answers as a {name} on {port}. Check:
 
 
 def probe(
-    class_name: ClassName,
+    class_name: Annotated[str, typer.Argument(metavar="CLASS", help=", ".join(INSTRUMENTS))],
     port: Annotated[str, typer.Argument(help="As the Port property takes it.")],
     baud_rate: Annotated[int | None, typer.Option(help="Try this rate only.")] = None,
     address: Annotated[
@@ -48,7 +49,7 @@ def probe(
 ) -> None:
     """Find an instrument's baud rate and address, with read requests only and without Tango."""
     entry = entry_named(class_name)
-    given = assignments(properties, entry.device_class.catalog().properties, "property")
+    given = assignments(properties, entry.catalog.properties, "property")
     if baud_rate is not None:
         given["BaudRate"] = str(baud_rate)
     everything |= record is not None
@@ -69,9 +70,9 @@ def probe(
             save(prober.report(prober.suspect, everything=everything))
         elif record:
             console.print("Nothing was recorded, because nothing answered.")
-        stop_bits = entry.device_class.driver_class.stop_bits
+        stop_bits = entry.driver_class.stop_bits
         advice = _WHAT_TO_CHECK.format(name=entry.name, port=port, stop_bits=stop_bits)
-        raise FacilityError(*filter(None, [advice, prober.bad_reply]))
+        raise ToolError(*filter(None, [advice, prober.bad_reply]))
     if everything:
         typer.echo(f"serial-tango {version('serial-tango')}")
     failed = False
@@ -93,13 +94,13 @@ def _agreed_to_replace(path: Path, yes: bool) -> bool:
     """False for a new file. Raises if the file must not or cannot be written."""
     try:
         if not path.parent.is_dir():
-            raise FacilityError(f"Cannot record in {path}: its folder does not exist.")
+            raise ToolError(f"Cannot record in {path}: its folder does not exist.")
         if not path.exists():
             return False
         if not path.is_file():
-            raise FacilityError(f"Cannot record in {path}: it is not a regular file.")
+            raise ToolError(f"Cannot record in {path}: it is not a regular file.")
     except OSError as error:
-        raise FacilityError(f"Cannot record in {path}: {error.strerror}.") from None
+        raise ToolError(f"Cannot record in {path}: {error.strerror}.") from None
     ask(f"Overwrite {path}?", yes)
     return True
 
@@ -127,7 +128,7 @@ def _addresses(texts: list[str]) -> list[int]:
         span = re.fullmatch(r"([0-9]{1,3})(?:-([0-9]{1,3}))?", text)
         numbers = range(int(span[1]), int(span[2] or span[1]) + 1) if span else ()
         if not numbers:
-            raise FacilityError(f"{text!a} is not an address or a range, such as 5 or 1-32.")
+            raise ToolError(f"{text!a} is not an address or a range, such as 5 or 1-32.")
         addresses += numbers
     return addresses
 

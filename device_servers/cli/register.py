@@ -6,11 +6,8 @@ from typing import Annotated
 
 import typer
 
-from device_servers.facility.database import open_database, tango_errors
-from device_servers.facility.dsconfig import as_dsconfig
-from device_servers.facility.errors import FacilityError
-from device_servers.facility.lab_file import read_lab
-from device_servers.facility.plan import make_plan
+from device_servers.errors import ToolError
+from device_servers.lab.reader import read_lab
 
 
 def register(
@@ -21,10 +18,14 @@ def register(
     ] = False,
 ) -> None:
     """Show what a lab's file would change in the database at TANGO_HOST."""
+    from device_servers.tango_db.database import open_database, tango_errors
+    from device_servers.tango_db.dsconfig import as_dsconfig
+    from device_servers.tango_db.plan import make_plan
+
     lab = read_lab(file)
     if dsconfig:
         if write:
-            raise FacilityError("--dsconfig only prints; it does not go with --write.")
+            raise ToolError("--dsconfig only prints; it does not go with --write.")
         typer.echo(json.dumps(as_dsconfig(lab), indent=2))
         if lab.servers:
             typer.echo("dsconfig has no place for Starter hosts and levels.", err=True)

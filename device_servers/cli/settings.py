@@ -1,28 +1,30 @@
-"""`serial-tango settings`."""
+"""Save, compare and restore an instrument's settings."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from device_servers.facility import snapshot
-from device_servers.facility.settings import Difference, Settings
+from device_servers.cli.targets import Properties, TargetName, opened
+from device_servers.tools import snapshot
+from device_servers.tools.settings import Difference, Settings
 
-DeviceName = Annotated[str, typer.Argument(help="A running device's name or alias.")]
 File = Annotated[Path, typer.Argument(help="The snapshot, a TOML file.")]
 
 
-def save(device: DeviceName, file: File) -> None:
+def save(device: TargetName, file: File, properties: Properties = None) -> None:
     """Write the instrument's settings to a file."""
-    taken = Settings(device).snapshot()
+    with opened(device, properties) as client:
+        taken = Settings(client).snapshot()
     snapshot.save(taken, file)
     typer.echo(f"Saved {sum(map(len, taken.sections.values()))} settings to {file}.")
 
 
-def diff(device: DeviceName, file: File) -> None:
+def diff(device: TargetName, file: File, properties: Properties = None) -> None:
     """Compare the instrument with a file. Exits with 1 if they differ."""
     saved = snapshot.load(file)
-    differences = _compare(Settings(device), saved)
+    with opened(device, properties) as client:
+        differences = _compare(Settings(client), saved)
     for difference in differences:
         typer.echo(_line(difference))
     if differences:
@@ -31,7 +33,7 @@ def diff(device: DeviceName, file: File) -> None:
 
 
 def restore(
-    device: DeviceName,
+    device: TargetName,
     file: File,
     write: Annotated[bool, typer.Option("--write", help="Write the differences.")] = False,
     calibration: Annotated[
@@ -40,10 +42,18 @@ def restore(
     link: Annotated[
         bool, typer.Option("--link", help="Also restore baud rate, address and the like.")
     ] = False,
+    properties: Properties = None,
 ) -> None:
     """Show what restoring a file would write. It never moves or switches anything."""
-    saved, settings = snapshot.load(file), Settings(device)
+    saved = snapshot.load(file)
     sections = ["settings"] + ["calibration"] * calibration + ["link"] * link
+    with opened(device, properties) as client:
+        _restore(Settings(client), saved, sections, write)
+
+
+def _restore(
+    settings: Settings, saved: snapshot.Snapshot, sections: list[str], write: bool
+) -> None:
     differences = _compare(settings, saved)
     for each in differences:
         typer.echo(

@@ -10,9 +10,9 @@ import typer
 
 from device_servers.cli.common import assignments, entry_named
 from device_servers.ending import stop_request
-from device_servers.facility.errors import FacilityError, known_name
-from device_servers.facility.recording import Recording, read_recording
+from device_servers.errors import ToolError, known_name
 from device_servers.registry import INSTRUMENTS, Entry
+from device_servers.tools.recording import Recording, read_recording
 from protocols.simulation import REAL_LINKS, Fault, Host, LinkTiming, Outage, Simulator
 
 
@@ -56,7 +56,7 @@ def simulate(
     """Run a simulated instrument, and print the value to put in its device's Port property."""
     if replay:
         if baud_rate is not None or address or option:
-            raise FacilityError("A recording fixes the baud rate, the address and the options.")
+            raise ToolError("A recording fixes the baud rate, the address and the options.")
         recording = read_recording(replay)
         entry, simulators = recording.entry, [_replayed(recording, class_name)]
         properties = ", ".join(f"{name}={text}" for name, text in recording.properties.items())
@@ -65,7 +65,7 @@ def simulate(
         entry, remark = entry_named(class_name), ""
         simulators = _simulators(entry, baud_rate, address or [], option)
     else:
-        raise FacilityError(f"Give --replay FILE, or a class: {', '.join(INSTRUMENTS)}.")
+        raise ToolError(f"Give --replay FILE, or a class: {', '.join(INSTRUMENTS)}.")
     manners = REAL_LINKS[known_name(link, REAL_LINKS, "link")] if link else LinkTiming()
     if tcp is None and (manners.wake_up_seconds or not _has_ptys()):
         tcp = 0
@@ -73,11 +73,11 @@ def simulate(
     try:
         host = Host(*simulators, tcp_port=tcp, seed=seed, manners=manners)
     except OSError as error:
-        raise FacilityError(f"Cannot serve the simulator: {error.strerror}.") from None
+        raise ToolError(f"Cannot serve the simulator: {error.strerror}.") from None
     with host:
         host.faults.kinds = fault or list(Fault)
         host.faults.rate = (0.05 if fault else 0.0) if fault_rate is None else fault_rate
-        host.faults.late_seconds = 1.5 * entry.device_class.driver_class.timeout.default
+        host.faults.late_seconds = 1.5 * entry.driver_class.timeout.default
         typer.echo(host.url)
         rate = simulators[0].baud_rate
         typer.echo(
@@ -101,7 +101,7 @@ def _has_ptys() -> bool:
 
 def _replayed(recording: Recording, class_name: str | None) -> Simulator:
     if class_name and (asked := entry_named(class_name)).name != recording.entry.name:
-        raise FacilityError(f"The recording is of a {recording.entry.name}, not a {asked.name}.")
+        raise ToolError(f"The recording is of a {recording.entry.name}, not a {asked.name}.")
 
     @functools.lru_cache(maxsize=1024)  # A server repeats its polls, and one message is enough.
     def tell(request: bytes) -> None:
@@ -113,16 +113,16 @@ def _replayed(recording: Recording, class_name: str | None) -> Simulator:
 def _simulators(
     entry: Entry, baud_rate: int | None, addresses: list[int], options: list[str] | None
 ) -> list[Simulator]:
-    properties = entry.device_class.catalog().properties
+    properties = entry.catalog.properties
     variants = inspect.signature(type(entry.new_simulator())).parameters.keys()
     arguments: dict[str, Any] = {}
     arguments |= assignments(options, variants - {"baud_rate", "address"}, "option")
     if baud_rate is not None:
         arguments["baud_rate"] = properties["BaudRate"].parse(baud_rate, "--baud-rate")
     if addresses and "Address" not in properties:
-        raise FacilityError(f"A {entry.name} has no address.")
+        raise ToolError(f"A {entry.name} has no address.")
     units = [{"address": properties["Address"].parse(n, "--address")} for n in sorted({*addresses})]
     try:
         return [entry.new_simulator(**arguments, **unit) for unit in units or [{}]]
     except (ValueError, KeyError, TypeError) as error:
-        raise FacilityError(f"The simulator does not take these options: {error}") from None
+        raise ToolError(f"The simulator does not take these options: {error}") from None

@@ -8,18 +8,20 @@ from typing import Annotated
 
 import typer
 
-from device_servers.cli.common import assignments, entry_named
-from device_servers.facility.bench import Wanted
-from device_servers.facility.errors import FacilityError
-from device_servers.facility.target.direct import DirectTarget
-from device_servers.facility.target.interface import Target
-from device_servers.facility.target.served import ServedTarget
+from device_servers.cli.common import assignments, entry_named, require_extra
+from device_servers.client.base import Client
+from device_servers.client.port import PortClient
+from device_servers.errors import ToolError
+from device_servers.registry import Wanted
 from protocols.health import Condition
+
+_IOC = "pva://"
 
 TargetName = Annotated[
     str,
     typer.Argument(
-        metavar="TARGET", help="A Tango device's name, or CLASS@PORT, which needs no server."
+        metavar="TARGET",
+        help="A Tango device's name, pva://PREFIX for an IOC, or CLASS@PORT with no server.",
     ),
 ]
 Properties = Annotated[
@@ -32,30 +34,59 @@ Yes = Annotated[bool, typer.Option("--yes", help="Answer any question with yes."
 def wanted_by(text: str, properties: Sequence[str] | None = None) -> Wanted:
     class_name, at, port = text.partition("@")
     if not at:
-        raise FacilityError(f"{text!a} is not of the form CLASS@PORT.")
+        raise ToolError(f"{text!a} is not of the form CLASS@PORT.")
     entry = entry_named(class_name)
-    given = assignments(properties, entry.device_class.catalog().options, "property")
+    given = assignments(properties, entry.catalog.options, "property")
     if "Port" in given:
-        raise FacilityError("The port stands after the @, so leave out --property Port.")
+        raise ToolError("The port stands after the @, so leave out --property Port.")
     return Wanted(entry, {"Port": port, **given})
 
 
 @contextmanager
-def opened(text: str, properties: Sequence[str] | None) -> Iterator[Target]:
-    if "@" not in text:
-        if properties:
-            raise FacilityError("--property goes with CLASS@PORT. A Tango device has its own.")
-        yield ServedTarget(text)
-        return
-    target = DirectTarget(*wanted_by(text, properties))
+def opened(text: str, properties: Sequence[str] | None, command: str = "") -> Iterator[Client]:
+    """Each way is imported only when it is used. `command` is the one that is to be run."""
+    if "@" in text and not text.startswith(_IOC):
+        wanted = wanted_by(text, properties)
+        catalog = wanted.entry.catalog
+        only_in_tango = map(str.lower, catalog.commands.keys() - catalog.methods.keys())
+        way = _in_own_server if command.strip().lower() in only_in_tango else _on_port
+        yield from way(wanted)
+    elif properties:
+        raise ToolError("--property goes with CLASS@PORT. A served device has its own.")
+    elif text.startswith(_IOC):
+        require_extra("A target in an IOC needs", "epics", "p4p")
+        from device_servers.client.ioc import IocClient
+
+        yield IocClient(text.removeprefix(_IOC))
+    else:
+        from device_servers.client.tango_device import TangoClient
+
+        yield TangoClient(text)
+
+
+def _on_port(wanted: Wanted) -> Iterator[Client]:
+    client = PortClient(wanted.entry.catalog, wanted.properties)
     try:
-        target.connect()
-        yield target
+        client.connect()
+        yield client
     finally:
-        if (health := target.health()).condition is Condition.RUNNING:
+        if (health := client.health()).condition is Condition.RUNNING:
             tell(f"{health.text} That ends now, because no server keeps it going.")
-        target.close()
-        tell_of_unstored(target.name, target.changed_properties())
+        client.close()
+        tell_of_unstored(client.name, client.changed_properties())
+
+
+def _in_own_server(wanted: Wanted) -> Iterator[Client]:
+    """A Tango class's own command may use any part of its device."""
+    from device_servers.tools.local_system import local_system
+
+    with local_system([wanted], port=0) as system:
+        ((name, client),) = system.clients.items()
+        try:
+            system.require_ports()
+            yield client
+        finally:
+            tell_of_unstored(wanted.entry.name, system.changed_properties(name))
 
 
 def tell(text: str) -> None:
@@ -74,8 +105,8 @@ def ask(question: str, yes: bool) -> None:
     if not question or yes:
         return
     if not (sys.stdin and sys.stdin.isatty()):
-        raise FacilityError(question, "There is no terminal to ask on. Add --yes to go ahead.")
+        raise ToolError(question, "There is no terminal to ask on. Add --yes to go ahead.")
     try:
         typer.confirm(question, abort=True, err=True)
     except typer.Abort:
-        raise FacilityError("Nothing was done.") from None
+        raise ToolError("Nothing was done.") from None

@@ -1,27 +1,30 @@
 """`serial-tango get`, `set` and `call`."""
 
+import functools
 import json
 import math
-from collections.abc import Callable, Sequence
-from contextlib import suppress
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from typing import Annotated, Any
 
 import typer
-from rich.console import Console
-from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
 from device_servers.cli.targets import Properties, TargetName, Yes, ask, opened, tell
+from device_servers.client import pending
+from device_servers.client.base import Attribute, Client, Reading
 from device_servers.ending import stop_request
-from device_servers.facility.errors import FacilityError, known_name
-from device_servers.facility.target.following import follow
-from device_servers.facility.target.interface import Attribute, Reading, Target, iso_time
-from device_servers.facility.target.rows import as_text
-from protocols.errors import NotSupportedError
-from protocols.health import Condition
+from device_servers.errors import ToolError, known_name
+from protocols.errors import InstrumentError, NotSupportedError
+from protocols.health import Condition, Health
+from protocols.plain import as_text, iso_time
 from protocols.typed_values import parse_arguments, parse_value
 
-TAKES_NEGATIVE_NUMBERS = {"ignore_unknown_options": True}
 _READINGS = ("READING", "POSITION")
+_RESTART_SECONDS = 30.0
+"""How long we wait for a link that the action itself has cut, as a reset or Init does."""
 
 
 def get(
@@ -62,10 +65,10 @@ def set_value(
         name = known_name(attribute, instrument.attributes, "attribute")
         known = instrument.attributes[name]
         if not known.writable:
-            raise FacilityError(f"{name} can only be read.")
+            raise ToolError(f"{name} can only be read.")
         parsed = parse_value(" ".join(value), known.expected)
         ask(known.confirm, yes)
-        _act(instrument, lambda: instrument.write(name, parsed), moves=known.kind == "POSITION")
+        _act(instrument, name, lambda: pending.write(instrument, name, parsed))
         readings = instrument.read([name])
         _print_table(instrument, readings)
         _require_read(readings, "The value was written, but not read back. ")
@@ -83,17 +86,14 @@ def call(
 ) -> None:
     """Run a command, wait for any move or long work, and print the result."""
     _refuse_options(arguments or [])
-    with opened(target, properties) as instrument:
+    with opened(target, properties, command) as instrument:
         name = known_name(command, instrument.commands, "command")
         known = instrument.commands[name]
         if known.refusal:
-            raise FacilityError(known.refusal)
+            raise ToolError(known.refusal)
         parsed = parse_arguments(arguments or [], known.arguments)
         ask(known.confirm, yes)
-        if known.acts or known.in_steps:
-            result = _act(instrument, lambda: instrument.call(name, parsed), steps=known.in_steps)
-        else:
-            result = instrument.call(name, parsed)
+        result = _act(instrument, name, lambda: pending.call(instrument, name, parsed))
         if result is None:
             condition, text = instrument.health()
             result = f"{condition.name}: {text}"
@@ -104,31 +104,48 @@ def _refuse_options(words: Sequence[str]) -> None:
     """Negative numbers are let through as words, and with them any misspelt option."""
     for word in words:
         if word.startswith("--"):
-            raise FacilityError(f"There is no option {word!a}. Try --help.")
+            raise ToolError(f"There is no option {word!a}. Try --help.")
 
 
-def _act(
-    target: Target, action: Callable[[], Any], *, moves: bool = False, steps: bool = False
-) -> Any:
-    stop, console, shown = stop_request(), Console(stderr=True), {""}
-    before = None if moves or steps else target.health()
-    result = action()
-    columns = SpinnerColumn(), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
-    with Progress(
-        *columns, console=console, transient=True, disable=not console.is_terminal
-    ) as bar:
-        task = bar.add_task("")
-
-        def show(text: str) -> None:
-            bar.update(task, description=text)
-            if not console.is_terminal and text not in shown:
-                shown.add(text)
-                tell(text)
-
-        health = follow(target, before, show, stop, in_steps=steps)
-    if health.condition is Condition.ALARM:
-        tell(f"Warning: {health.text}")
+def _act(client: Client, name: str, send: Callable[[], pending.Pending]) -> Any:
+    stop, before = stop_request(), client.health()
+    with _progress() as show:
+        try:
+            action = send()
+            result = action.wait(show, stop)
+        except InstrumentError as error:
+            raise ToolError(f"{name}: {error.reason}: {error}") from None
+        health = client.health() if action.lasts else _settled(client, before, show, stop)
+    if action.warning or (health.condition is Condition.ALARM and health != before):
+        tell(f"Warning: {action.warning or health.text}")
     return result
+
+
+def _settled(
+    client: Client, before: Health, show: Callable[[str], None], stop: threading.Event
+) -> Health:
+    """The health after an action that was done at once. Raises if that has left it in trouble."""
+    back_by = time.monotonic() + _RESTART_SECONDS
+    while (health := client.health()) != before and health.condition is Condition.UNKNOWN:
+        show(health.text)
+        if stop.wait(0.05) or time.monotonic() > back_by:
+            raise ToolError(f"It was taken, but contact has been lost since. {health.text}")
+    if health != before and health.condition is Condition.FAULT:
+        raise ToolError(health.text)
+    return health
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal, and otherwise a line for each new text."""
+    if not sys.stderr.isatty():
+        yield functools.cache(tell)
+        return
+    from rich.console import Console  # Slow to import, and `get` does without it.
+    from rich.text import Text
+
+    with Console(stderr=True).status("") as status:
+        yield lambda text: status.update(Text(text))
 
 
 def _require_read(readings: Sequence[Reading], preface: str = "") -> None:
@@ -138,11 +155,11 @@ def _require_read(readings: Sequence[Reading], preface: str = "") -> None:
             by_cause.setdefault(each.error, []).append(each.name)
     if by_cause:
         lines = (f"{preface}{', '.join(names)}: {cause}" for cause, names in by_cause.items())
-        raise FacilityError(*lines)
+        raise ToolError(*lines)
 
 
-def _print_table(target: Target, readings: Sequence[Reading]) -> None:
-    texts = {each.name: _with_unit(each.value, target.attributes[each.name]) for each in readings}
+def _print_table(client: Client, readings: Sequence[Reading]) -> None:
+    texts = {each.name: _with_unit(each.value, client.attributes[each.name]) for each in readings}
     name_width = max(map(len, texts))
     width = max((len(text) for text in texts.values() if len(text) < 30), default=0)
     for each in readings:
@@ -161,11 +178,11 @@ def _with_unit(value: Any, attribute: Attribute) -> str:
     return f"{text} {attribute.expected.unit}".rstrip()
 
 
-def _print_json(target: Target, readings: Sequence[Reading]) -> None:
+def _print_json(client: Client, readings: Sequence[Reading]) -> None:
     found = {
         each.name: {
             "value": _finite(each.value),
-            "unit": target.attributes[each.name].expected.unit,
+            "unit": client.attributes[each.name].expected.unit,
             "quality": each.quality,
             "time": iso_time(each.time),
             **({"reason": each.reason, "error": each.error} if each.error else {}),

@@ -17,7 +17,9 @@ from device_servers.core.metadata import (
     is_text,
     label_of,
 )
-from protocols.command import Argument, Command, command_of, upper_camel
+from protocols.catalog import Catalog, Value
+from protocols.command import Argument, Command, command_of
+from protocols.driver import Driver
 from protocols.errors import ConfigurationError, InvalidValueError
 from protocols.option import Option
 from protocols.parameter import Parameter
@@ -65,7 +67,7 @@ def expose(
     return _tango_command(run, declared, signature | configuration)
 
 
-class Exposed(attribute):  # type: ignore[misc]
+class Exposed(attribute, Value):  # type: ignore[misc]
     """An attribute whose type, unit, limits and description come from `parameter`."""
 
     def __init__(
@@ -79,19 +81,17 @@ class Exposed(attribute):  # type: ignore[misc]
         confirm: str | None,
         configuration: dict[str, Any],
     ) -> None:
-        self.parameter = parameter
-        self.poll_ms = round(1000 * parameter.period) if poll_ms is None else poll_ms
-        self.expert = bool(parameter.expert if expert is None else expert)
-        self.main = parameter.main if main is None else main
-        self.group = group or parameter.group
-        self.versus = versus or (upper_camel(parameter.versus.name) if parameter.versus else "")
-        self.confirm = parameter.confirm if confirm is None else confirm
-        value_type = parameter.codec.value_type
-        self.choices: list[Enum] = list(value_type) if issubclass(value_type, Enum) else []
+        Value.__init__(self, "", parameter)
+        self.poll_ms = self.poll_ms if poll_ms is None else poll_ms
+        self.expert = self.expert if expert is None else expert
+        self.main = self.main if main is None else main
+        self.group, self.versus = group or self.group, versus or self.versus
+        self.confirm = self.confirm if confirm is None else confirm
         merged = attribute_configuration(parameter, self.choices)
         merged |= {"archive_period": _ARCHIVE_PERIOD_MS if self.main else None} | configuration
         self.configuration = {key: value for key, value in merged.items() if value is not None}
-        self.display = display_of(parameter)
+        self.unit = self.configuration.get("unit", "")
+        self.shown_as = configuration.get("format") or self.shown_as
 
         def read(device: Any) -> Any:
             return device.read_exposed(self)
@@ -99,7 +99,8 @@ class Exposed(attribute):  # type: ignore[misc]
         def write(device: Any, value: Any) -> None:
             device.write_exposed(self, value)
 
-        super().__init__(
+        attribute.__init__(
+            self,
             fget=read,
             **({"fset": write, "access": tango.READ_WRITE} if parameter.writable else {}),
             display_level=tango.DispLevel.EXPERT if self.expert else tango.DispLevel.OPERATOR,
@@ -108,8 +109,13 @@ class Exposed(attribute):  # type: ignore[misc]
         )
 
     def __set_name__(self, owner: type, name: str) -> None:
+        self.name = self.attr_name or name
         if "label" not in self.configuration:
             self.att_prop.set_label(label_of(name))
+
+    def description(self) -> dict[str, Any]:
+        display = display_of(self.parameter)
+        return Value.description(self) | ({"display": display} if display else {})
 
     def to_tango(self, value: Any) -> Any:
         if self.choices:
@@ -149,6 +155,25 @@ def configure(option: Option[Any], doc: str = "") -> Configured:
     return Configured(option, doc or f"{option.doc}. Allowed: {option.form.allowed}.{default}")
 
 
+def catalog_of(device_class: type, driver_class: type[Driver]) -> Catalog[Exposed]:
+    """What a Tango class lists, with its overrides."""
+    # The class's own declarations first, as PyTango copies inherited ones to the front.
+    inherited = {id(m) for base in device_class.__mro__[1:] for m in vars(base).values()}
+    members = sorted(vars(device_class).items(), key=lambda item: id(item[1]) in inherited)
+    options = driver_class.declared(Option)
+    return Catalog(
+        device_class.__name__,
+        driver_class,
+        {name: m for name, m in members if isinstance(m, Exposed)},
+        {
+            n: options[m.option_name]
+            for n, m in vars(device_class).items()
+            if isinstance(m, Configured)
+        },
+        {name: declared for name, m in members if (declared := command_of(m))},
+    )
+
+
 def action(
     *,
     changes: tuple[Parameter[Any], ...] | None = (),
@@ -169,8 +194,9 @@ def action(
 
         @functools.wraps(method)
         def run(device: Any, *given: Any) -> Any:
-            bound = functools.partial(method, device, *map(_plain, given))
-            return device.act(declared.name, lambda live: live.perform(declared, bound))
+            arguments = list(map(_plain, given))
+            bound = functools.partial(method, device, *arguments)
+            return device.act(declared.name, lambda live: live.perform(declared, bound, *arguments))
 
         defaults = {"dtype_in": None, "dtype_out": None, "doc_out": "Nothing"}
         return _tango_command(run, declared, defaults | signature)

@@ -2,9 +2,7 @@
 
 import tango
 
-from protocols.errors import InstrumentError, describe_bug
-
-INTERNAL_ERROR = "INTERNAL_ERROR"
+from protocols.errors import reason_of, text_of
 
 
 def plain(text: str) -> str:
@@ -13,18 +11,16 @@ def plain(text: str) -> str:
 
 
 def describe(error: BaseException) -> str:
-    if isinstance(error, InstrumentError):
-        return plain(str(error))
     if isinstance(error, tango.DevFailed):
         return plain(str(error.args[0].desc).strip())
-    return plain(describe_bug(error))
+    return plain(text_of(error))
 
 
 def as_dev_failed(error: Exception, origin: str) -> tango.DevFailed:
     if isinstance(error, tango.DevFailed):
         return error
     entry = tango.DevError()
-    entry.reason = error.reason if isinstance(error, InstrumentError) else INTERNAL_ERROR
+    entry.reason = reason_of(error)
     entry.desc = describe(error)
     entry.origin = origin
     entry.severity = tango.ErrSeverity.ERR

@@ -2,6 +2,9 @@
 
 import functools
 import json
+import textwrap
+import types
+from collections import defaultdict
 from collections.abc import Callable
 from contextlib import suppress
 from typing import Any, Generic, TypeVar
@@ -11,12 +14,13 @@ from tango import DevState
 from tango.server import Device, attribute, command, device_property
 
 from device_servers.core import polling, properties
-from device_servers.core.catalog import Catalog
-from device_servers.core.declarations import KEPT, Exposed, configure, expose
-from device_servers.core.failures import as_dev_failed, describe, plain
+from device_servers.core.declarations import KEPT, Exposed, catalog_of, configure, expose
+from device_servers.core.failures import as_dev_failed, describe
 from device_servers.core.publisher import Publisher
 from device_servers.core.session import Session
 from device_servers.core.workarounds import ask_the_device, enable_events, items_of
+from protocols.catalog import Catalog
+from protocols.codec import TEXT, Series
 from protocols.command import Command
 from protocols.driver import Driver
 from protocols.errors import (
@@ -26,6 +30,9 @@ from protocols.errors import (
 )
 from protocols.health import Condition, Health
 from protocols.live import Live, Sample
+from protocols.live.actions import Actions
+from protocols.parameter import Kind, Parameter
+from protocols.register import Computed
 
 D = TypeVar("D", bound=Driver)
 T = TypeVar("T")
@@ -33,6 +40,22 @@ T = TypeVar("T")
 _DATABASE_SECONDS = 1.0
 _sessions: dict[str, Session] = {}
 """By device. After DevRestart the old device lives on until its last client has left."""
+_actions: dict[str, Actions] = defaultdict(Actions)
+"""By device. They outlive Init, so that a client learns what Init has done to its action."""
+
+# ATKPanel makes every field as wide as its longest text, unless that stands in a spectrum.
+_ERROR_IN_BRIEF = Parameter(
+    Computed(lambda driver: textwrap.shorten(driver.last_error, 44, placeholder="...")),
+    TEXT,
+    Kind.DIAGNOSTIC,
+    doc="Time and first words of the last fault on the link",
+)
+_ERROR_IN_FULL = Parameter(
+    Computed(lambda driver: tuple(driver.last_error.split(maxsplit=1))),
+    Series(str, 2),
+    Kind.DIAGNOSTIC,
+    doc="Time and whole text of the last fault on the link",
+)
 
 
 class Instrument(Device, Generic[D]):  # type: ignore[misc]
@@ -54,8 +77,8 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     BadFrames = expose(Driver.bad_frames)
     Retries = expose(Driver.retries)
     Reconnections = expose(Driver.reconnections)
-    LastError = expose(Driver.last_error_in_brief)
-    LastErrorInFull = expose(Driver.last_error_in_full)
+    LastError = expose(_ERROR_IN_BRIEF)
+    LastErrorInFull = expose(_ERROR_IN_FULL)
     LineLoad = expose(Driver.line_load)
     Trace = expose(Driver.trace)
 
@@ -64,8 +87,8 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
 
     @classmethod
     @functools.cache
-    def catalog(cls) -> Catalog:
-        return Catalog(cls, cls.driver_class)
+    def catalog(cls) -> Catalog[Exposed]:
+        return catalog_of(cls, cls.driver_class)
 
     @property
     def driver(self) -> D:
@@ -81,7 +104,9 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         enable_events(self, self.catalog())
         try:  # An exception here would end the whole server.
             self._load_properties(is_init)
-            session = Session(self, self._make_driver(), self.catalog(), self._publisher)
+            texts = {key: list(getattr(self, key) or ()) for key in self.catalog().options}
+            driver = self.catalog().new_driver(name, texts, "Property ")
+            session = Session(self, driver, self.catalog(), self._publisher, _actions[name])
         except Exception as error:
             self._no_session = ConfigurationError(describe(error))
             self._publisher.health = Health(Condition.FAULT, f"{describe(error)} Then run Init.")
@@ -147,35 +172,38 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     )
     def DescribeRanges(self) -> str:
         def find() -> str:
-            self.driver.require_link()
-            found = {}
-            for name, exposed in self.catalog().attributes.items():
-                if callable(limits := exposed.parameter.limits):
-                    with suppress(InstrumentError):  # The model lacks it, or is too busy to say.
-                        found[name] = limits(self.driver)
-            return json.dumps(found)
+            return json.dumps(self.catalog().ranges(self.driver))
 
         declared = Command("DescribeRanges", "", acts=False)
         return self.act(declared.name, lambda live: live.perform(declared, find))
+
+    @command(  # type: ignore[untyped-decorator]
+        dtype_out=str,
+        doc_in="How the recent writes and commands have ended, or that they are under way.",
+        doc_out="JSON: each one's number, name, arguments and verdict, and the server's run",
+        display_level=tango.DispLevel.EXPERT,
+    )
+    def Outcomes(self) -> str:
+        return _actions[self.get_name()].as_json()
 
     def read_attr_hardware(self, attr_list: list[int]) -> None:
         """Take the samples here, the only point in a read at which the monitor may be released."""
         self._answers = self._sample(self._exposed_at(attr_list))
 
     def read_exposed(self, exposed: Exposed) -> Any:
-        name = exposed.attr_name
+        name = exposed.name
         sample = self._answers.pop(name, None) or self._sample([exposed])[name]
         return self._publisher.reading(exposed, sample)
 
     def write_exposed(self, exposed: Exposed, value: Any) -> None:
         """Note the value for `write_attr_hardware`. Sending it now could lose the call's others."""
-        self._writes[exposed.attr_name] = exposed.from_tango(value)
+        self._writes[exposed.name] = exposed.from_tango(value)
 
     def write_attr_hardware(self, attr_list: list[int]) -> None:
         values, self._writes = self._writes, {}
         failures: list[tango.DevError] = []
         for exposed in self._exposed_at(attr_list):
-            if (name := exposed.attr_name) in values:
+            if (name := exposed.name) in values:
                 write = functools.partial(
                     Live.write, parameter=exposed.parameter, value=values.pop(name)
                 )
@@ -189,7 +217,8 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     def act(self, name: str, action: Callable[[Live[Any]], T]) -> T:
         """Run a write or a command on the live instrument, and raise its error as Tango's."""
         try:
-            return self._require_session().act(action)
+            with _actions[self.get_name()].named(name):
+                return self._require_session().act(action)
         except Exception as error:
             self._publisher.log_if_unforeseen(error)
             raise as_dev_failed(error, f"{self.get_name()}/{name}") from None
@@ -212,7 +241,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
 
     def _sample(self, attributes: list[Exposed]) -> dict[str, Sample]:
         if self._session is None or not attributes:
-            return {each.attr_name: Sample(error=self._no_session) for each in attributes}
+            return {each.name: Sample(error=self._no_session) for each in attributes}
         is_poll = self.get_client_ident() is None
         return self._session.poll(attributes) if is_poll else self._session.read(attributes)
 
@@ -231,19 +260,18 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         for key, lines in unstored.items():
             setattr(self, key, lines)
 
-    def _make_driver(self) -> D:
-        texts, mistakes = {}, []
-        for name, option in self.catalog().options.items():
-            texts[option.name] = list(getattr(self, name) or ())
-            try:
-                option.parse(texts[option.name], f"Property {name}")
-            except ConfigurationError as error:
-                mistakes.append(str(error))
-        if mistakes:
-            raise ConfigurationError(plain(" ".join(mistakes)))
-        return self.driver_class(name=self.get_name(), **texts)  # type: ignore[arg-type]
-
     def _require_session(self) -> Session:
         if self._session is None:
             raise self._no_session.with_traceback(None)
         return self._session
+
+
+def derive_class(catalog: Catalog[Any]) -> type[Instrument[Any]]:
+    """The Tango class of a driver that has none of its own."""
+    members: dict[str, Any] = {name: configure(each) for name, each in catalog.options.items()}
+    members |= {name: expose(each.parameter) for name, each in catalog.attributes.items()}
+    members |= {name: expose(method) for name, method in catalog.methods.items()}
+    own = {name: member for name, member in members.items() if name not in vars(Instrument)}
+    doc = catalog.driver_class.__doc__ or catalog.name
+    own |= {"driver_class": catalog.driver_class, "__doc__": doc}
+    return types.new_class(catalog.name, (Instrument,), exec_body=lambda body: body.update(own))

@@ -9,8 +9,9 @@ from typing import Any
 import tango
 from tango.server import run
 
-from device_servers.core import polling, pool
+from device_servers.core import polling, pool, properties
 from device_servers.core.failures import describe
+from device_servers.ending import FAILED
 from device_servers.latin_1 import accept_latin_1
 from protocols.errors import ConfigurationError
 from protocols.line.port import allow_many_ports
@@ -71,6 +72,8 @@ def serve_chosen(
     except (tango.DevFailed, RuntimeError, ConfigurationError) as error:
         cause = describe(error) if isinstance(error, tango.DevFailed) else error
         sys.exit(f"{executable}: {cause}")
+    if properties.report_losses():
+        sys.exit(FAILED)
 
 
 def _finish_start() -> None:

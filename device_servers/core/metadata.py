@@ -8,7 +8,8 @@ from typing import Any
 
 import tango
 
-from protocols.codec import Codec, Decades
+from protocols.catalog import first_decimal, short_format
+from protocols.codec import Decades
 from protocols.command import Argument
 from protocols.parameter import Parameter
 
@@ -55,7 +56,7 @@ def _tango_format(parameter: Parameter[Any]) -> str:
         return _setter_format(parameter)
     if codec.decades:
         return f"%.{_decimals_for(codec.decades)}g"
-    return _short_format(codec)
+    return short_format(codec)
 
 
 def _setter_format(parameter: Parameter[Any]) -> str:
@@ -69,28 +70,14 @@ def _setter_format(parameter: Parameter[Any]) -> str:
     decimals = 0 if codec.value_type is int else codec.decimals
     if decimals is None:
         decimals = max(_ENOUGH_DECIMALS, _decimals_for(codec.decades) if codec.decades else 0)
-    largest = max(map(abs, limits)) if isinstance(limits, tuple) else parameter.largest
+    largest = max(map(abs, limits)) if isinstance(limits, tuple) else parameter.hints["largest"]
     digits = len(str(int(round(largest, decimals)))) if largest < math.inf else _ENOUGH_DIGITS
     width = "" if codec.max_length else digits + decimals
     return f"%{width}d" if codec.value_type is int else f"%{width}.{decimals}f"
 
 
-def _short_format(codec: Codec[Any]) -> str:
-    """Only the digits that mean something to an operator."""
-    if codec.value_type is int:
-        return "%d"
-    if codec.decades:
-        return f"%.{codec.decades.digits - 1}e"
-    return f"%.{_decimals_to_show(codec.resolution)}f" if codec.resolution else "%.6g"
-
-
 def _decimals_for(decades: Decades) -> int:
-    return _decimals_to_show(decades.smallest) + decades.digits - 1
-
-
-def _decimals_to_show(value: float) -> int:
-    """The decimal place of the value's first digit."""
-    return max(0, math.ceil(-math.log10(value) - 1e-9))
+    return first_decimal(decades.smallest) + decades.digits - 1
 
 
 def display_of(parameter: Parameter[Any]) -> dict[str, Any]:
@@ -98,7 +85,7 @@ def display_of(parameter: Parameter[Any]) -> dict[str, Any]:
     codec = parameter.codec
     if codec.value_type not in (int, float):
         return {}
-    short, full = _short_format(codec), _tango_format(parameter)
+    short, full = short_format(codec), _tango_format(parameter)
     if short == full:
         return {}
     return {"format": short, "instead_of": full, "logarithmic": codec.decades is not None}

@@ -7,8 +7,9 @@ from typing import Any
 
 import tango
 
-from device_servers.core.catalog import Catalog
+from device_servers.core.declarations import Exposed
 from device_servers.core.properties import in_background, store_properties
+from protocols.catalog import Catalog
 
 POLLED = "polled_attr"
 """Tango's own device property: each polled attribute, then its period."""
@@ -20,7 +21,7 @@ _GAP_SECONDS, _SPREAD_SECONDS = 0.05, 1.0
 _LONGEST_MS = 2**31 - 1
 
 
-def apply_defaults(device: Any, catalog: Catalog, applied: Sequence[str]) -> None:
+def apply_defaults(device: Any, catalog: Catalog[Exposed], applied: Sequence[str]) -> None:
     """Start each default once only, so that "stop polling" lasts. For a starting server."""
     done = {name.lower() for name in applied}
     new = [n for n, each in catalog.attributes.items() if each.poll_ms and n.lower() not in done]

@@ -1,5 +1,7 @@
 """Device properties that the server itself writes. No device ever waits long for the database."""
 
+import functools
+import sys
 import threading
 import time
 from collections.abc import Callable
@@ -11,6 +13,7 @@ from device_servers.core.failures import describe
 
 Properties = dict[str, list[str]]
 _RETRY_SECONDS = 1.0
+_STORE_SECONDS, _LAST_CHANCE_SECONDS = 0.3, 5.0
 
 _unstored: dict[str, Properties] = {}
 """By device. It outlives Init and DevRestart, which must not forget what it holds."""
@@ -30,18 +33,44 @@ def store_properties(device: str, properties: Properties) -> None:
 
 
 def store_soon(device: str, properties: Properties) -> None:
-    """Store them in the background, trying until the database has them."""
+    """Store them in the background, trying until the database has them, if there is one."""
     with _changed:
-        if device not in _unstored:
+        if device not in _unstored and tango.Util._UseDb:
             in_background(lambda: _keep_trying(device))
         _unstored[device] = _unstored.get(device, {}) | properties
 
 
-def unstored(device: str, *, wait: float = 0.0) -> Properties:
-    """What the database still lacks, after waiting up to `wait` seconds for it to be stored."""
-    with _changed:
-        _changed.wait_for(lambda: device not in _unstored, wait)
-        return _unstored.get(device, {})
+def unstored(device: str) -> Properties:
+    """What the database still lacks."""
+    return _unstored.get(device, {})
+
+
+def await_storing(device: str) -> None:
+    """Give the database a moment, or a few seconds if the server is about to end."""
+    if tango.Util._UseDb and device in _unstored:
+        is_ending = tango.Util.instance().is_svr_shutting_down()
+        seconds = _last_chance() - time.monotonic() if is_ending else _STORE_SECONDS
+        with _changed:
+            _changed.wait_for(lambda: device not in _unstored, seconds)
+
+
+def report_losses() -> bool:
+    """At the server's end, print what it could not store. Returns whether that is a failure."""
+    where = f"{database_name()} did not take it" if tango.Util._UseDb else "there is no database"
+    for device, lost in _unstored.copy().items():
+        text = f"{device}: {as_text(lost)} is lost, because {where}. Set it before the next start."
+        print(text, file=sys.stderr, flush=True)
+    return bool(_unstored and tango.Util._UseDb)
+
+
+def as_text(properties: Properties) -> str:
+    return ", ".join(f"{name} = {' '.join(lines)!r}" for name, lines in properties.items())
+
+
+@functools.cache
+def _last_chance() -> float:
+    """One deadline for all devices, which Tango deletes in turn."""
+    return time.monotonic() + _LAST_CHANCE_SECONDS
 
 
 def database_trouble(device: str, seconds: float) -> str:

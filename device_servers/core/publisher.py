@@ -52,7 +52,7 @@ class Publisher:
 
     def reading(self, exposed: Exposed, sample: Sample) -> tuple[Any, float, AttrQuality]:
         """A sample as a read method returns it. Raises its error."""
-        name = exposed.attr_name
+        name = exposed.name
         if sample.error is not None:
             raise as_dev_failed(sample.error, f"{self._device.get_name()}/{name}")
         if not sample.has_value:
@@ -69,7 +69,7 @@ class Publisher:
 
     def publish(self, exposed: Exposed, sample: Sample) -> None:
         """Take a new sample. Tango's polling thread sends a polled attribute's routine events."""
-        name = exposed.attr_name
+        name = exposed.name
         self.samples[name] = sample
         if sample.error is not None:
             self.log_if_unforeseen(sample.error)
@@ -82,12 +82,12 @@ class Publisher:
 
     def push(self, exposed: Exposed, sample: Sample) -> None:
         """Offer a sample as an event. Tango sends it if it has changed by the threshold."""
-        if self.has_subscriber(exposed.attr_name):
+        if self.has_subscriber(exposed.name):
             try:
                 event: tuple[Any, ...] = self.reading(exposed, sample)
             except tango.DevFailed as error:
                 event = (error,)
-            self.push_event(exposed.attr_name, *event)
+            self.push_event(exposed.name, *event)
 
     def current(self) -> tuple[DevState, str]:
         """The instrument's health, to which Tango's alarm limits add."""

@@ -8,16 +8,17 @@ from typing import Any, TypeVar
 import tango
 
 from device_servers.core import alarms, properties
-from device_servers.core.catalog import Catalog
 from device_servers.core.declarations import Exposed
-from device_servers.core.gate import Gate
-from device_servers.core.pace import Pace
+from device_servers.core.late_polls import LatePolls
+from device_servers.core.monitor import DeviceMonitor
 from device_servers.core.publisher import Publisher
 from device_servers.core.workarounds import adopt_polling_thread
+from protocols.catalog import Catalog
 from protocols.driver import Driver
 from protocols.errors import NotConnectedError
 from protocols.health import Health
 from protocols.live import Listener, Live, Sample
+from protocols.live.actions import Actions
 from protocols.live.sampler import QUICK_SECONDS
 from protocols.option import Option
 from protocols.parameter import Parameter
@@ -25,24 +26,32 @@ from protocols.parameter import Parameter
 T = TypeVar("T")
 
 _LONGEST_POLL_SECONDS = 0.5
-_STORE_SECONDS = 0.3
+_CLOSE_SECONDS = 0.3
+"""Init must end within a client's 3 s, even while a terminal server does not answer."""
 
 
 class Session(Listener):
     """The listener's methods take the device's monitor. Tango holds it for all the others."""
 
-    def __init__(self, device: Any, driver: Driver, catalog: Catalog, publisher: Publisher):
-        self.live = Live(driver, self)
+    def __init__(
+        self,
+        device: Any,
+        driver: Driver,
+        catalog: Catalog[Exposed],
+        publisher: Publisher,
+        actions: Actions,
+    ):
+        self.live = Live(driver, self, actions=actions)
         self._device = device
         self.name = device.get_name()
         self._catalog = catalog
         self._publisher = publisher
-        self._gate = Gate(device)
+        self._monitor = DeviceMonitor(device)
         self._demand: dict[Exposed, float | None] = {}
         """The period for `Live.watch` that each attribute needs, if it needs any."""
         self._in_poll: Collection[Exposed] = ()
         """The attributes whose routine samples the poll under way will publish."""
-        self._pace = Pace()
+        self._late_polls = LatePolls()
         self._unstored = properties.unstored(self.name)
         self._shortest_period = math.inf
         self._was_served = True
@@ -52,21 +61,21 @@ class Session(Listener):
         self.live.start(tango.EnsureOmniThread)
 
     def close(self) -> None:
-        with self._gate.closing():
-            self.live.close()
-            properties.unstored(self.name, wait=_STORE_SECONDS)
+        with self._monitor.closing():
+            self.live.close(_CLOSE_SECONDS)
+            properties.await_storing(self.name)
 
     def read(self, attributes: list[Exposed]) -> dict[str, Sample]:
         asked_at, publisher = time.monotonic(), self._publisher
         self._follow_demand(attributes)
-        with self._gate.left():
+        with self._monitor.left():
             samples = self.live.read(*(each.parameter for each in attributes))
         for exposed, sample in zip(attributes, samples, strict=True):
             if sample.error is not None:
                 # It may be a new subscriber's first read, so the next value must count as news.
                 publisher.push(exposed, sample)
         return {
-            each.attr_name: publisher.buffers.for_client(each.attr_name, sample, asked_at)
+            each.name: publisher.buffers.for_client(each.name, sample, asked_at)
             for each, sample in zip(attributes, samples, strict=True)
         }
 
@@ -74,7 +83,7 @@ class Session(Listener):
         """A late poll is an error to Tango, so one that gets no turn repeats the last sample."""
         adopt_polling_thread()
         began_at, publisher = time.monotonic(), self._publisher
-        names = [each.attr_name for each in attributes]
+        names = [each.name for each in attributes]
         if new := [each for each in attributes if self._demand.get(each) != math.inf]:
             self._follow_demand(new, are_polled=True)
         # A first poll can come before Tango has noted the period, which is then 0.
@@ -82,13 +91,15 @@ class Session(Listener):
         wait = self._patience(names, period)
         self._in_poll = () if alarms.with_limits(self._device) else attributes
         try:
-            with self._gate.left():
+            with self._monitor.left():
                 was_served = self.live.poll([each.parameter for each in attributes], period, wait)
         finally:
             self._in_poll = ()
         self._was_served = was_served
         is_in_outage = not self.live.driver.link.is_up  # Status has a better reason to give then.
-        self._pace.note_poll(names[0], period, began_at, was_served=was_served or is_in_outage)
+        self._late_polls.note_poll(
+            names[0], period, began_at, was_served=was_served or is_in_outage
+        )
         nothing = Sample(error=NotConnectedError("The value has not been read yet."))
         found = {name: publisher.samples.get(name, nothing) for name in names}
         for name, sample in found.items():
@@ -98,12 +109,12 @@ class Session(Listener):
     def act(self, action: Callable[[Live[Any]], T]) -> T:
         self._follow_demand(self._maybe_in_demand())
         options = dict(self.live.driver.options)
-        with self._gate.left():
+        with self._monitor.left():
             try:
                 return action(self.live)
             finally:
                 if self.live.driver.options != options:  # A restart may follow at once.
-                    properties.unstored(self.name, wait=_STORE_SECONDS)
+                    properties.await_storing(self.name)
 
     def on_sample(self, parameter: Parameter[Any], sample: Sample) -> None:
         attributes = self._catalog.by_parameter.get(parameter, [])
@@ -111,16 +122,16 @@ class Session(Listener):
         if is_routine and self._demand.keys().isdisjoint(attributes):
             return  # Only the client that asked for it wants it, and that client is waiting.
         for exposed in attributes:
-            name = exposed.attr_name
+            name = exposed.name
             if is_routine and exposed in self._in_poll and self._publisher.buffers.is_current(name):
                 self._publisher.samples[name] = sample
                 continue
-            with self._gate.entered() as is_open:
+            with self._monitor.entered() as is_open:
                 if is_open:
                     self._publisher.publish(exposed, sample)
 
     def on_health(self, health: Health) -> None:
-        with self._gate.entered() as is_open:
+        with self._monitor.entered() as is_open:
             if is_open:
                 self._publisher.health = health
                 self._publisher.announce()
@@ -132,21 +143,20 @@ class Session(Listener):
             if option.name in changed
         }
         properties.store_soon(self.name, texts)
-        with self._gate.entered() as is_open:
-            for name, lines in texts.items() if is_open else ():
-                setattr(self._device, name, lines)  # For an Init without the database.
+        for name, lines in texts.items():
+            setattr(self._device, name, lines)  # For an Init that cannot reach the database.
 
     def on_tick(self) -> None:
         is_polled = math.inf in list(self._demand.values())
-        remarks = [self._pace.remark] if is_polled and self._pace.remark else []
+        remarks = [self._late_polls.remark] if is_polled and self._late_polls.remark else []
         before, self._unstored = self._unstored, properties.unstored(self.name)
-        if before and (unstored := self._unstored):  # A healthy database needs no whole tick.
-            lacking = ", ".join(f"{name} = {' '.join(lines)!r}" for name, lines in unstored.items())
+        # A healthy database needs no whole tick.
+        if before and (unstored := self._unstored) and tango.Util._UseDb:
             remarks.append(
-                f"Still to be stored in {properties.database_name()}: {lacking}. "
+                f"Still to be stored in {properties.database_name()}: {properties.as_text(unstored)}. "
                 "The server keeps trying; do not stop it until then."
             )
-        with self._gate.entered() as is_open:
+        with self._monitor.entered() as is_open:
             if is_open:
                 self._follow_demand(self._maybe_in_demand())
                 self._publisher.remarks = remarks
@@ -155,7 +165,7 @@ class Session(Listener):
 
     def _patience(self, names: list[str], period: float) -> float:
         """How long a poll may wait. One thread does all of a device's polls, so waits add up."""
-        if not self._gate.is_exported:
+        if not self._monitor.is_exported:
             return 0.0
         if not (period and all(name in self._publisher.samples for name in names)):
             return _LONGEST_POLL_SECONDS
@@ -180,7 +190,7 @@ class Session(Listener):
         )
         for exposed in attributes:
             before = self._demand.get(exposed, 0.0)
-            if period_of(name := exposed.attr_name) or are_polled:
+            if period_of(name := exposed.name) or are_polled:
                 self._demand[exposed] = math.inf
             elif name in limited or self._publisher.has_subscriber(name):
                 self._demand[exposed] = None

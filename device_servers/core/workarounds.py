@@ -11,7 +11,8 @@ from typing import Any, NamedTuple
 
 import tango
 
-from device_servers.core.catalog import Catalog
+from device_servers.core.declarations import Exposed
+from protocols.catalog import Catalog
 from protocols.live import Sample
 
 _NO_DATA = "API_NoDataYet"
@@ -38,7 +39,7 @@ def items_of(vector: Any) -> list[Any]:
     return list(map(vector.__getitem__, range(len(vector))))
 
 
-def enable_events(device: Any, catalog: Catalog) -> None:
+def enable_events(device: Any, catalog: Catalog[Exposed]) -> None:
     """Once for each device, and never again.
 
     Switching detection off makes cppTango forget that the last event was an error or INVALID.

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from softioc import alarm
 
 from device_servers.epics.records import NO_ALARM, Alarm
-from protocols.errors import ConfigurationError, InstrumentError, LinkError, NoMeasurementError
+from protocols.errors import ConfigurationError, LinkError, NoMeasurementError, reason_of
 from protocols.health import Condition
 from protocols.live import Quality, Sample
 
@@ -21,10 +21,6 @@ OF_CONDITION = {
     Condition.FAULT: Alarm(alarm.MAJOR_ALARM, alarm.STATE_ALARM),
     Condition.UNKNOWN: Alarm(alarm.INVALID_ALARM, alarm.COMM_ALARM, "NOT_CONNECTED"),
 }
-
-
-def reason_of(error: Exception) -> str:
-    return error.reason if isinstance(error, InstrumentError) else "INTERNAL_ERROR"
 
 
 def of_write(error: Exception) -> Alarm:

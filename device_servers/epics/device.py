@@ -4,6 +4,7 @@ import functools
 import json
 import logging
 import threading
+import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -17,14 +18,20 @@ from device_servers.epics.state import StateFile
 from device_servers.epics.table import Table
 from device_servers.epics.value import ValueRecords
 from protocols.codec import FLAG, INTEGER, Choice
-from protocols.command import command_of, commands_of
 from protocols.driver import StillLoadingError
-from protocols.errors import BusyError, InstrumentError, InvalidValueError, LineBusyError, LinkError
+from protocols.errors import (
+    BusyError,
+    InstrumentError,
+    InvalidValueError,
+    LineBusyError,
+    LinkError,
+    reason_of,
+)
 from protocols.health import Condition, Health
 from protocols.live import Listener, Live, Sample
+from protocols.live.actions import MOST_BYTES, Report
 from protocols.parameter import Kind, Parameter
 
-DESCRIPTION_FORMAT = 1
 _RANGE_SECONDS = 0.5
 _log = logging.getLogger(__name__)
 
@@ -38,16 +45,18 @@ class Device(Listener):
         self._plan = plan
         self.state_file = StateFile(state_folder, plan)
         options: dict[str, Any] = self.state_file.options
-        driver = plan.driver_class(name=plan.name, **options)
+        driver = plan.catalog.driver_class(name=plan.name, **options)
         self._live = live = Live(driver, self, spare_period=spare_period)
         self._health = live.health
         self._shown: Health | None = None
         self._logged = NO_ALARM
         self._closed = threading.Event()
         self._ranges_are_stale = threading.Event()
-        self._description = json.dumps(_description(plan))
+        self._description = json.dumps(plan.catalog.description())
 
-        table = Table(plan, names)
+        self._ticked_at = time.time()
+
+        self._table = table = Table(plan, names)
         self._state = table.input("State", shape_of(Choice(Condition)), "The instrument's state")
         self._status = table.input("Status", text(), "The state's cause, and what to check")
         self._done = table.input("Done", shape_of(FLAG), "False during a move")
@@ -57,6 +66,9 @@ class Device(Listener):
         )
         self._describe = table.input(
             "Describe", text(len(self._description) + 1), "The kind of each value, as JSON"
+        )
+        self._outcomes = table.input(
+            "Outcomes", text(MOST_BYTES), "How recent puts have ended, as JSON"
         )
         self._refresh = table.output(
             "Refresh",
@@ -69,13 +81,13 @@ class Device(Listener):
             for parameter, value in plan.values.items()
         }
         self._commands = [
-            CommandRecords(table, live, self._put, method, declared)
-            for method in commands_of(plan.driver_class).values()
-            if (declared := command_of(method))
+            CommandRecords(table, live, self._put, method, plan.catalog.commands[name])
+            for name, method in plan.catalog.methods.items()
         ]
 
     def start(self) -> None:
         self._describe.show(self._description)
+        self._outcomes.show(self._live.actions.as_json())
         self._write_error.show("")
         self._refresh.show("")
         self._show_health()
@@ -88,6 +100,7 @@ class Device(Listener):
 
     def close(self) -> None:
         self._closed.set()
+        self._ranges_are_stale.set()
         self._live.close()
         if self.state_file.trouble:
             self.state_file.store({})
@@ -104,11 +117,17 @@ class Device(Listener):
         self._health = health
         self._show_health()
 
+    def on_action(self, report: Report) -> None:
+        self._outcomes.show(self._live.actions.as_json())
+
     def on_options(self, changed: dict[str, Any]) -> None:
         self.state_file.store(changed)
         self._show_health()
 
     def on_tick(self) -> None:
+        before, self._ticked_at = self._ticked_at, time.time()
+        if self._ticked_at < before:  # The clock has been set back.
+            self._table.redate()
         self._pending.show(self._live.pending_reads)
         if self.state_file.trouble:
             self.on_options({})
@@ -138,11 +157,12 @@ class Device(Listener):
 
     def _put(self, name: str, work: Callable[[], object]) -> Alarm:
         try:
-            work()
+            with self._live.actions.named(name):
+                work()
         except Exception as error:
             if not isinstance(error, InstrumentError):
                 _log.exception("The put to %s%s has failed.", self._plan.prefix, name)
-            self._write_error.show(f"{name}: {alarms.reason_of(error)}: {error}")
+            self._write_error.show(f"{name}: {reason_of(error)}: {error}")
             return alarms.of_write(error)
         self._write_error.show("")
         return NO_ALARM
@@ -170,20 +190,3 @@ class Device(Listener):
                     break
                 except InstrumentError:
                     continue  # This model lacks the value, as its readback says.
-
-
-def _description(plan: DevicePlan) -> dict[str, Any]:
-    """What a client cannot tell from the records, laid out as by Tango's command Describe."""
-    return {
-        "format": DESCRIPTION_FORMAT,
-        "main": next((each.name for each in plan.values.values() if each.main), ""),
-        "attributes": {
-            value.name: {"kind": each.kind.name, "group": each.group, "confirm": each.confirm}
-            for each, value in plan.values.items()
-        },
-        "commands": {
-            declared.name: {"doc": declared.doc, "acts": declared.acts, "confirm": declared.confirm}
-            for method in commands_of(plan.driver_class).values()
-            if (declared := command_of(method))
-        },
-    }

@@ -1,12 +1,11 @@
 """What an IOC is to serve, as plain data, and the rules for its names."""
 
-import functools
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
-from protocols.driver import Driver
+from protocols.catalog import Catalog, Value
 from protocols.errors import ConfigurationError
 from protocols.live.schedule import SPARE_PERIOD
 from protocols.parameter import Parameter
@@ -17,7 +16,7 @@ _SPARE_READS_A_SECOND = 200
 
 
 @dataclass(frozen=True)
-class Value:
+class ValuePlan:
     """How one of a driver's parameters is served."""
 
     name: str
@@ -25,23 +24,16 @@ class Value:
     """In seconds. 0 is off, and None stands for the line's spare time."""
     thresholds: Mapping[str, float] = field(default_factory=dict)
     """Alarm limits and deadbands, by their keys in the lab's file."""
-    main: bool = False
 
 
 @dataclass(frozen=True)
 class DevicePlan:
     name: str
     prefix: str
-    driver_class: type[Driver]
+    catalog: Catalog[Value]
     options: Mapping[str, list[str]]
     """The driver's options that the user has set, as text."""
-    values_by_name: Mapping[str, Value]
-    """By the names of the driver's parameters, because those cannot be pickled."""
-
-    @functools.cached_property
-    def values(self) -> dict[Parameter[Any], Value]:
-        declared = self.driver_class.declared(Parameter)
-        return {declared[name]: value for name, value in self.values_by_name.items()}
+    values: Mapping[Parameter[Any], ValuePlan]
 
 
 def default_prefix(device: str) -> str:

@@ -24,6 +24,7 @@ from device_servers.epics import base
 from device_servers.epics.shapes import Shape
 
 _DEVICE_TIME = -2
+_EPICS_EPOCH = 631_152_000
 _VALUE_AND_LOG, _PROPERTY = 0b11, 0b1000
 """Masks of monitor events."""
 _ANY_NUMBER = (-1e12, 1e12)
@@ -88,6 +89,14 @@ class Record:
     def show_range(self, low: float, high: float) -> None:
         with self._locked() as record:
             self._display_range(record, low, high)
+
+    def redate(self) -> None:
+        """Give it the present time, if its own lies in the future."""
+        with self._locked() as record:
+            # softioc changes the field when it is read.
+            seconds = ctypes.c_uint32.from_address(record.record.value + record.fields["TIME"][0])
+            if seconds.value + _EPICS_EPOCH > (now := time.time()):
+                record.TIME = now
 
     def _display_range(self, record: Any, low: float, high: float) -> None:
         if (low, high) != (record.LOPR, record.HOPR):

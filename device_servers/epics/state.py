@@ -23,12 +23,17 @@ class StateFile:
         """Why the file lacks the latest change, if it does."""
         self._configured = plan.options
         self._lock = threading.Lock()
-        self._entries = self._load(plan.driver_class.declared(Option))
+        self._entries = self._load(plan.catalog.driver_class.declared(Option))
 
     @property
     def options(self) -> dict[str, list[str]]:
         """What to make the driver with."""
         return {**self._configured, **{key: each["value"] for key, each in self._entries.items()}}
+
+    @property
+    def loss(self) -> str:
+        values = {key: " ".join(entry["value"]) for key, entry in self._entries.items()}
+        return f"{self.trouble} The next start will not know of {json.dumps(values)}."
 
     def store(self, changed: Mapping[str, Any]) -> None:
         """Replace the file whole, or leave it as it was and set `trouble`."""

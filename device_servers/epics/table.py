@@ -17,6 +17,7 @@ class Table:
         self._plan = plan
         self._names = names
         self._pvi = names.claim(plan, "PVI")
+        self._records: list[Record] = []
 
     def input(self, suffix: str, shape: Shape, doc: str, **fields: Any) -> Input:
         record = Input(self._names.claim(self._plan, suffix), shape, DESC=_short(doc), **fields)
@@ -41,7 +42,12 @@ class Table:
         self._list(record, suffix, access)
         return record
 
+    def redate(self) -> None:
+        for record in self._records:
+            record.redate()
+
     def _list(self, record: Record, suffix: str, access: str) -> None:
+        self._records.append(record)
         key = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", suffix).lower()
         member = f"value.{key}.{access}"
         entry = {member: {"+channel": "NAME", "+type": "plain", "+trigger": member}}

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import Any
 
 from device_servers.epics import alarms
-from device_servers.epics.plan import Value
+from device_servers.epics.plan import ValuePlan
 from device_servers.epics.records import NO_ALARM, Alarm, Output
 from device_servers.epics.shapes import shape_of
 from device_servers.epics.table import Table
@@ -37,7 +37,7 @@ def readable(value: Any) -> Any:
 
 class ValueRecords:
     def __init__(
-        self, table: Table, live: Live[Any], put: Put, parameter: Parameter[Any], plan: Value
+        self, table: Table, live: Live[Any], put: Put, parameter: Parameter[Any], plan: ValuePlan
     ) -> None:
         self._live, self._put, self._parameter, self._plan = live, put, parameter, plan
         self._shape = shape = shape_of(parameter.codec, parameter.unit, writable=parameter.writable)
@@ -84,7 +84,11 @@ class ValueRecords:
 
     def show(self, sample: Sample) -> None:
         state = alarms.of_sample(sample)
-        if self._parameter.kind is Kind.IDENTITY and self._last == (sample.value, state):
+        if (
+            self._parameter.kind is Kind.IDENTITY
+            and not sample.is_news
+            and self._last == (sample.value, state)
+        ):
             return  # It came from the driver's memory, so its time is that of no exchange.
         self._last = sample.value, state
         if self._setpoint:

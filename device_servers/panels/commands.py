@@ -5,6 +5,7 @@ from typing import Any
 
 from taurus.external.qt import Qt
 
+from device_servers.client import pending
 from device_servers.panels.context import Context
 from device_servers.panels.displays import tooltip
 from device_servers.panels.fields import Entry, button, field_for, hint, label, value_in
@@ -60,18 +61,12 @@ class CommandForm(Qt.QWidget):  # type: ignore[misc]
 
 
 def command_action(command: Command, context: Context, what: str, values: Sequence[Any]) -> Action:
-    def call() -> str | None:
-        result = context.device.target.call(command.name, values)
-        return None if result is None else _result_text(command, result)
-
-    operation = command.operation
     return Action(
         what,
-        call,
-        operation.confirm,
-        acts=operation.acts,
-        may_move=operation.acts,
-        in_steps=operation.in_steps,
+        lambda: pending.call(context.device.client, command.name, values),
+        command.operation.confirm,
+        acts=command.operation.acts,
+        report=lambda result: "done." if result is None else _result_text(command, result),
     )
 
 

@@ -10,7 +10,7 @@ import taurus
 from taurus.core import TaurusEventType
 from taurus.external.qt import Qt
 
-from device_servers.facility.target.interface import plain
+from protocols.plain import plain
 from device_servers.panels.background import Job, cause_of
 
 NO_SERVER = "NO_SERVER"

@@ -4,8 +4,7 @@ from typing import Any, NamedTuple
 
 import tango
 
-from device_servers.facility.errors import FacilityError
-from device_servers.facility.target.interface import plain
+from device_servers.errors import ToolError
 from device_servers.panels.displays import (
     PLAIN,
     RED,
@@ -17,6 +16,7 @@ from device_servers.panels.displays import (
 )
 from device_servers.panels.feeds import Update
 from device_servers.panels.metadata import Item, read_description
+from protocols.plain import plain
 
 _EMPTY = Look("", PLAIN)
 
@@ -46,7 +46,7 @@ class Glancer:
                 self._connect()
             names = ["State", "Status", *([self._main.name] if self._main else [])]
             state, status, *main = map(_update_of, self._proxy.read_attributes(names))
-        except FacilityError as error:
+        except ToolError as error:
             return Glance(Look("UNKNOWN", RED), status=Look(str(error), PLAIN))
         except tango.DevFailed as error:
             lost = Update.of_error(error)

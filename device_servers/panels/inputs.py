@@ -7,8 +7,9 @@ from typing import Any
 
 from taurus.external.qt import Qt
 
-from device_servers.facility.errors import FacilityError
-from device_servers.facility.target.interface import Target
+from device_servers.client import pending
+from device_servers.client.base import Client
+from device_servers.errors import ToolError
 from device_servers.panels.context import Context
 from device_servers.panels.feeds import Update
 from device_servers.panels.fields import Entry, button, field_for, hint, row, value_in
@@ -102,7 +103,7 @@ class Input(Qt.QObject):  # type: ignore[misc]
         self._context.sender.send(
             Action(
                 f"Set {item.label} to {with_unit(said, item.info.unit)}",
-                partial(self._context.device.target.write, item.name, value),
+                partial(pending.write, self._context.device.client, item.name, value),
                 item.described["confirm"],
                 position=item if is_position else None,
                 on_taken=on_taken,
@@ -126,7 +127,7 @@ class Stepper(Qt.QWidget):  # type: ignore[misc]
         self.setLayout(row(None, caption, down, self._step, up))
 
     def _move(self, sign: int) -> None:
-        item, target = self._item, self._context.device.target
+        item, client = self._item, self._context.device.client
         try:
             step = value_in(self._step.text(), replace(item.expected, label="the step"))
             if step <= 0:
@@ -135,18 +136,19 @@ class Stepper(Qt.QWidget):  # type: ignore[misc]
             self._context.sender.refuse(error)
             return
 
-        def move() -> None:
-            target.write(item.name, round(position_at_rest(target, item) + sign * step, 12))
+        def move() -> pending.Pending:
+            target = round(position_at_rest(client, item) + sign * step, 12)
+            return pending.write(client, item.name, target)
 
         what = f"Move {item.label} by {with_unit(f'{sign * step:+.10g}', item.info.unit)}"
         self._context.sender.send(Action(what, move, item.described["confirm"], position=item))
 
 
-def position_at_rest(target: Target, item: Item) -> Any:
+def position_at_rest(client: Client, item: Item) -> Any:
     """Read afresh, because what is on the screen may be from before the last move."""
-    (reading,) = target.read([item.name])
+    (reading,) = client.read([item.name])
     if reading.quality == "CHANGING":
-        raise FacilityError("A move is under way. Wait until it has ended.")
+        raise ToolError("A move is under way. Wait until it has ended.")
     if reading.value is None:
-        raise FacilityError(f"{item.label} is not known. {reading.error}".strip())
+        raise ToolError(f"{item.label} is not known. {reading.error}".strip())
     return reading.value

@@ -6,12 +6,12 @@ from typing import Any
 
 import tango
 
+from device_servers.client.base import Client, Operation
+from device_servers.client.tango_device import TangoClient, python_type
 from device_servers.core.metadata import label_of
-from device_servers.facility import inventory
-from device_servers.facility.display import display_format
-from device_servers.facility.errors import FacilityError
-from device_servers.facility.target.interface import Operation, Target, python_type
-from device_servers.facility.target.served import ServedTarget
+from device_servers.errors import ToolError
+from device_servers.tango_db import inventory
+from device_servers.tango_db.display import display_format
 from protocols.parameter import Limits
 from protocols.typed_values import Expected
 
@@ -123,7 +123,7 @@ class Metadata:
     name: str
     title: str
     proxy: Any
-    target: Target
+    client: Client
     """Writes and commands go through this."""
     items: dict[str, Item]
     commands: dict[str, Command]
@@ -136,11 +136,11 @@ class Metadata:
 def read_metadata(device: str) -> Metadata:
     """Blocks on the network, so keep it off the GUI's thread."""
     proxy = tango.DeviceProxy(device)
-    described, target = read_description(proxy), ServedTarget(device)
+    described, client = read_description(proxy), TangoClient(device)
     infos = {info.name: info for info in proxy.attribute_list_query_ex()}
     items = {name: Item(infos[name], each) for name, each in described["attributes"].items()}
     commands = {
-        name: Command(proxy.command_query(name), each, target.commands[name])
+        name: Command(proxy.command_query(name), each, client.commands[name])
         for name, each in described["commands"].items()
     }
     silent = frozenset(
@@ -159,18 +159,18 @@ def read_metadata(device: str) -> Metadata:
         proxy.dev_name(),
         proxy.description().strip().splitlines()[0].rstrip("."),
         proxy,
-        target,
+        client,
         items,
         commands,
         items.get(described["main"]),
-        "DescribeRanges" in target.commands,
+        "DescribeRanges" in client.commands,
         silent,
     )
 
 
 def read_description(proxy: Any) -> Any:
     if "Describe" not in proxy.get_command_list():
-        raise FacilityError(f"{proxy.dev_name()} is not a device of serial-tango.")
+        raise ToolError(f"{proxy.dev_name()} is not a device of serial-tango.")
     return json.loads(proxy.Describe())
 
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from taurus.external.qt import Qt
 
+from device_servers.client import pending
 from device_servers.panels.commands import command_action
 from device_servers.panels.context import Context
 from device_servers.panels.displays import look_of_value, tooltip
@@ -89,13 +90,17 @@ class PresetTable(Qt.QGroupBox):  # type: ignore[misc]
         self._context.sender.send(command_action(self._go, self._context, what, [index]))
 
     def _store_in(self, index: int) -> None:
-        target, position, command = self._context.device.target, self._position, self._store.name
+        client, position, command = self._context.device.client, self._position, self._store.name
+        stored = []
 
-        def store() -> str:
-            present = position_at_rest(target, position)
-            target.call(command, [index, present])
-            return f"done. It is now {shown_text(position, present)}."
+        def store() -> pending.Pending:
+            stored.append(position_at_rest(client, position))
+            return pending.call(client, command, [index, *stored])
+
+        def report(_: object) -> str:
+            return f"done. It is now {shown_text(position, *stored)}."
 
         old = self._rows[index][0].text()
+        what = f"Store the present position as {index}"
         question = f"This replaces the {position.label.lower()} {old}. Go on?"
-        self._context.sender.send(Action(f"Store the present position as {index}", store, question))
+        self._context.sender.send(Action(what, store, question, report=report))

@@ -7,7 +7,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
-from device_servers.facility.target.interface import iso_time
+from protocols.plain import iso_time
 
 MOST_SAMPLES = 1_000_000
 _GAP_SECONDS = 1.0

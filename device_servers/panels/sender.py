@@ -1,37 +1,35 @@
 """The one way from a panel to its instrument, and the bottom line that reports on it."""
 
-import re
 import threading
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-import tango
 from taurus.external.qt import Qt
 
-from device_servers.facility.errors import FacilityError
-from device_servers.facility.target.following import follow
+from device_servers.client.pending import Pending
+from device_servers.errors import ToolError
 from device_servers.panels.background import Job
 from device_servers.panels.feeds import NO_SERVER, feed_of
 from device_servers.panels.metadata import Item, Metadata
 from device_servers.panels.texts import shown_text
+from protocols.errors import InstrumentError, OutcomeUnknownError
 from protocols.health import Condition, Health
 
 _FAILURE, _WARNING = "color: #c62828; font-weight: bold", "color: #a34f00; font-weight: bold"
-_UNANSWERED = "The server did not answer in time, but may still carry this out. Check the result."
 
 
 @dataclass(frozen=True)
 class Action:
     what: str
     """As an order, such as "Set Gain to 4 dB"."""
-    call: Callable[[], str | None]
-    """Runs in the background, and may return a result to show."""
+    send: Callable[[], Pending]
+    """Runs in the background."""
     question: str = ""
     acts: bool = True
-    may_move: bool = False
-    in_steps: bool = False
+    report: Callable[[Any], str] = lambda _: "done."
+    """What to say of a command's result."""
     position: Item | None = None
     """The position to report after a move. By default, the main reading."""
     on_taken: Callable[[], None] = lambda: None
@@ -39,7 +37,7 @@ class Action:
 
 class _Taken(NamedTuple):
     action: Action
-    result: str | None
+    sent: Pending
     before: Health
     after: Health
 
@@ -68,17 +66,18 @@ class Sender(Qt.QLabel):  # type: ignore[misc]
         if action.question and not self._is_confirmed(action):
             self.say(f"{action.what}: cancelled. Nothing was sent.")
             return
-        target = self._device.target
+        client = self._device.client
 
         def run() -> _Taken:
-            before = target.health()
+            before = client.health()
             try:
-                result = action.call()
-            except FacilityError as error:
-                if isinstance(error.__context__, tango.CommunicationFailed):
-                    raise FacilityError(_UNANSWERED) from None
-                raise
-            return _Taken(action, result, before, target.health())
+                sent = action.send()
+                sent.has_ended()
+            except OutcomeUnknownError as error:
+                raise ToolError(
+                    f"It may still be carried out, so check the result. {error}"
+                ) from None
+            return _Taken(action, sent, before, client.health())
 
         if self._sending.start(run):
             self._what = action.what
@@ -108,32 +107,30 @@ class Sender(Qt.QLabel):  # type: ignore[misc]
         return bool(answer == Qt.QMessageBox.Yes)
 
     def _failed(self, cause: str) -> None:
-        cause = re.sub(r"^\w+: ", "", cause)  # The attribute or command has been named already.
         self.complain(f"{self._what} failed. {cause}")
 
     def _taken(self, taken: _Taken) -> None:
-        action, result, before, after = taken
+        action, sent, before, after = taken
         action.on_taken()
         self.taken.emit()
         is_news = action.acts and after.condition is not before.condition
-        moves = after.condition is Condition.MOVING and (action.may_move or is_news)
-        if moves or action.in_steps or action.position:
+        if sent.lasts or action.position:
             self.say(f"{action.what}: under way ...")
-            self._follow(action, None if moves else before)
+            self._follow(action, sent)
         elif is_news and after.condition is Condition.RUNNING:
             self.say(f"{action.what}: started.")
         elif is_news and after.condition not in (Condition.ON, Condition.OFF):
             self.say(f"{action.what}: sent. State is now {_told(after)}", _WARNING)
         else:
-            self.say(f"{action.what}: {result or 'done.'}")
+            self.say(f"{action.what}: {action.report(sent.result)}")
 
-    def _follow(self, action: Action, before: Health | None) -> None:
+    def _follow(self, action: Action, sent: Pending) -> None:
         self._superseded.set()
         superseded = self._superseded = threading.Event()
         device, ended = self._device, self._ended
 
         def run() -> None:
-            ended.emit(superseded, *_outcome(device, action, before, superseded))
+            ended.emit(superseded, *_outcome(device, action, sent, superseded))
 
         self._following = Job()
         self._following.start(run)
@@ -144,16 +141,17 @@ class Sender(Qt.QLabel):  # type: ignore[misc]
 
 
 def _outcome(
-    device: Metadata, action: Action, before: Health | None, stop: threading.Event
+    device: Metadata, action: Action, sent: Pending, stop: threading.Event
 ) -> tuple[str, str]:
     """Blocks until the move or the long work has ended. Returns the report and its style."""
     try:
-        health = follow(device.target, before, lambda _: None, stop, in_steps=action.in_steps)
-    except FacilityError as error:
+        sent.wait(stop=stop)
+    except (ToolError, InstrumentError) as error:
         return f"{action.what} did not end well. {error}", _FAILURE
     text, position = f"{action.what}: done", action.position or device.main
-    if position and position.kind == "POSITION" and not action.in_steps:
-        (reading,) = device.target.read([position.name])
+    health = device.client.health()
+    if position and position.kind == "POSITION":
+        (reading,) = device.client.read([position.name])
         text += "" if reading.value is None else f", at {shown_text(position, reading.value)}"
     if health.condition is Condition.ALARM:
         return f"{text}. State is {_told(health)}", _WARNING

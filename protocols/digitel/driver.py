@@ -286,12 +286,16 @@ class Digitel(Driver):
         expert=True,
         doc="Ethernet MAC address",
     )
-    ip_address = Parameter(
-        Setting(Query(0x47, DOTTED_QUAD), 0x47),
-        DottedQuad(),
+    # Snapshots are restored in this order, and a new address cuts off the rest.
+    serial_settings = Parameter(
+        Computed["Digitel"](
+            lambda pump: SERIAL_SETTINGS.read(pump._channel),
+            lambda pump, to: pump._change_serial_settings(to),
+        ),
+        SerialFormat(),
         Kind.LINK,
         confirm=_CUTS_LINK,
-        doc=f"IP address. {_SERVICE}",
+        doc=f"Baud rate, parity, data bits and stop bits, such as 9600,N,8,1. {_SERVICE}",
     )
     subnet_mask = Parameter(
         Setting(Query(0x48, DOTTED_QUAD), 0x48),
@@ -307,15 +311,12 @@ class Digitel(Driver):
         confirm=_CUTS_LINK,
         doc=f"Default gateway. {_SERVICE}",
     )
-    serial_settings = Parameter(
-        Computed["Digitel"](
-            lambda pump: SERIAL_SETTINGS.read(pump._channel),
-            lambda pump, to: pump._change_serial_settings(to),
-        ),
-        SerialFormat(),
+    ip_address = Parameter(
+        Setting(Query(0x47, DOTTED_QUAD), 0x47),
+        DottedQuad(),
         Kind.LINK,
         confirm=_CUTS_LINK,
-        doc=f"Baud rate, parity, data bits and stop bits, such as 9600,N,8,1. {_SERVICE}",
+        doc=f"IP address. {_SERVICE}",
     )
 
     _SWITCHED = (pressure, current, voltage, high_voltage, supply_status, setpoint_relay)

@@ -3,9 +3,9 @@
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
-from typing import Any, TypeVar
+from typing import Any, ClassVar, TypeVar
 
-from protocols.codec import INTEGER, TEXT, Codec, Series
+from protocols.codec import INTEGER, TEXT, Choice, Codec, Series
 from protocols.command import Argument, command
 from protocols.driver import (
     Driver,
@@ -28,6 +28,7 @@ from protocols.line import Wire
 from protocols.option import Option, whole_number
 from protocols.parameter import Kind, Parameter, checked
 from protocols.register import Computed
+from protocols.stream import Column, Stream, StreamState
 from protocols.thermometer import frames, relinking, status
 from protocols.thermometer.burst import MOST_SAMPLES, Burst, BurstBlock
 from protocols.thermometer.channel import Channel, after_first_step
@@ -170,6 +171,13 @@ class ThermoMeter(Settings, Driver):
         expert=True,
         doc=f"What a burst carries, out of {', '.join(BurstField.__members__)}. Default: OBJECT",
     )
+    burst_state = Parameter(
+        _Computed(lambda meter: meter._streams.burst_state.value),
+        Choice(StreamState),
+        Kind.DIAGNOSTIC,
+        group="Burst",
+        doc="Whether a burst runs. FAILED means that it has ended by itself",
+    )
     burst_times = _burst_series(None, "s", "Time since the epoch")
     burst_temperatures = _burst_series(BurstField.OBJECT, "degC", "Object temperature", burst_times)
     burst_actual_temperatures = _burst_series(
@@ -272,9 +280,9 @@ class ThermoMeter(Settings, Driver):
         for block, newest in streams.burst.take_waiting() if streams.burst else ():
             at = float(block.times[-1])
             yield Unasked(ThermoMeter.burst_times, tuple(block.times.tolist()), at)
-            for field, values in block.values.items():
-                series, scalar = _SERIES_AND_SCALAR[field]
-                yield Unasked(series, tuple(values.tolist()), at)
+            for field, series, scalar in self.stream.columns:
+                if field in block.values:
+                    yield Unasked(series, tuple(block.values[field].tolist()), at)
                 if field in newest:
                     yield Unasked(scalar, newest[field], at)
         for counter in (ThermoMeter.burst_samples_received, ThermoMeter.burst_samples_lost):
@@ -296,6 +304,23 @@ class ThermoMeter(Settings, Driver):
     def stop_burst(self) -> None:
         """End the burst, or clear the alarm of one that has ended by itself."""
         self._streams.stop_burst()
+
+    stream: ClassVar[Stream] = Stream(
+        start=start_burst,
+        stop=stop_burst,
+        state=burst_state,
+        times=burst_times,
+        fields=burst_fields,
+        lost=burst_samples_lost,
+        columns=(
+            Column("OBJECT", burst_temperatures, object_temperature),
+            Column("ACTUAL", burst_actual_temperatures, actual_temperature),
+            Column("HEAD", burst_head_temperatures, head_temperature),
+            Column("BOX", burst_box_temperatures, box_temperature),
+            Column("EMISSIVITY", burst_emissivities, Settings.emissivity),
+            Column("TRANSMISSION", burst_transmissions, Settings.transmission),
+        ),
+    )
 
     @command(
         _ADDRESS_COUNT,
@@ -439,13 +464,3 @@ class ThermoMeter(Settings, Driver):
 
     def _on_stray(self, data: bytes) -> None:
         self._channel.notice_stray(data)
-
-
-_SERIES_AND_SCALAR = {
-    "OBJECT": (ThermoMeter.burst_temperatures, ThermoMeter.object_temperature),
-    "ACTUAL": (ThermoMeter.burst_actual_temperatures, ThermoMeter.actual_temperature),
-    "HEAD": (ThermoMeter.burst_head_temperatures, ThermoMeter.head_temperature),
-    "BOX": (ThermoMeter.burst_box_temperatures, ThermoMeter.box_temperature),
-    "EMISSIVITY": (ThermoMeter.burst_emissivities, ThermoMeter.emissivity),
-    "TRANSMISSION": (ThermoMeter.burst_transmissions, ThermoMeter.transmission),
-}

@@ -7,6 +7,7 @@ from contextlib import suppress
 from protocols.codec import INTEGER
 from protocols.errors import BusyError, InstrumentError, NotAllowedError
 from protocols.parameter import checked
+from protocols.stream import StreamState
 from protocols.thermometer import frames, line_mode
 from protocols.thermometer.activity import Activity
 from protocols.thermometer.burst import Burst, BurstBlock
@@ -52,6 +53,13 @@ class Streams:
             f"{started.title} has ended: {started.failure} "
             f"Start it again, or run {started.stop_command}."
         )
+
+    @property
+    def burst_state(self) -> StreamState:
+        if isinstance(self._channel.bus.activity, Burst):
+            return StreamState.RUNNING
+        has_failed = isinstance(self._started, Burst) and self._started.failure
+        return StreamState.FAILED if has_failed else StreamState.STOPPED
 
     def choose_fields(self, names: tuple[str, ...]) -> None:
         self._channel.bus.require_no_stream()

@@ -10,8 +10,8 @@ import pytest
 import tomlkit
 
 from device_servers.epics.plan import default_prefix
-from device_servers.facility.process import Process
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.process import Process
 from protocols.simulation import Host
 from tests.epics.clients import CLIENTS
 from tests.epics.network import PORTS
@@ -84,7 +84,7 @@ class Rig:
 
     @property
     def attributes(self):
-        return INSTRUMENTS[self.class_name].device_class.catalog().attributes
+        return INSTRUMENTS[self.class_name].catalog.attributes
 
     @property
     def has_bursts(self):

@@ -5,7 +5,7 @@ import socket
 
 import pytest
 
-from device_servers.facility.ioc import LOOPBACK_ONLY
+from device_servers.lab.ioc import LOOPBACK_ONLY
 
 # A search that is not broadcast reaches one process on a port, so each IOC takes a pair.
 PORTS = [(5064 + 100 * n, 5076 + 100 * n) for n in range(4)]

@@ -21,7 +21,7 @@ def profile(rig):
 def reading_of(rig):
     """The name of the readback of a value that is polled."""
     name = profile(rig).reading
-    catalog = INSTRUMENTS[rig.entry["class"]].device_class.catalog()
+    catalog = INSTRUMENTS[rig.entry["class"]].catalog
     return name + "_RBV" * catalog.attributes[name].parameter.writable
 
 

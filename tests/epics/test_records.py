@@ -32,7 +32,7 @@ def rigs(module_ioc):
 
 
 def attributes_of(class_name):
-    return INSTRUMENTS[class_name].device_class.catalog().attributes
+    return INSTRUMENTS[class_name].catalog.attributes
 
 
 def readback(class_name, name):
@@ -58,7 +58,7 @@ def test_values_are_the_instruments(rigs, class_name, protocol):
 
 @every_class
 def test_pvi_lists_every_tango_name_and_each_record_has_been_read(rigs, class_name):
-    records, catalog = rigs[class_name].pva, INSTRUMENTS[class_name].device_class.catalog()
+    records, catalog = rigs[class_name].pva, INSTRUMENTS[class_name].catalog
     pvi = records.client.context.get(records.prefix + "PVI").value.todict()
     listed = {
         (access, name.removeprefix(records.prefix))

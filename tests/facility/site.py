@@ -12,8 +12,8 @@ import psutil
 import pytest
 import tango
 
-from device_servers.facility.process import describe_status
-from device_servers.facility.sandbox import Sandbox
+from device_servers.tools.process import describe_status
+from device_servers.tools.sandbox import Sandbox
 from tests.support import crashes, wait_until
 
 DATABASE_SERVER = "/usr/lib/tango/DataBaseds"

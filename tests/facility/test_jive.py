@@ -104,7 +104,7 @@ def test_an_arrow_changes_its_own_digit_of_a_pressure(subjects, jive):
 
 
 def test_every_kind_of_argument_is_tried():
-    catalogs = {name: entry.device_class.catalog() for name, entry in INSTRUMENTS.items()}
+    catalogs = {name: entry.catalog for name, entry in INSTRUMENTS.items()}
     tried = [catalogs[class_name].commands[name] for class_name, name, *_ in CALLS]
     declared = [each for catalog in catalogs.values() for each in catalog.commands.values()]
     assert {command_type(each.arguments) for each in declared} == {

@@ -9,12 +9,12 @@ import pytest
 from taurus.external.qt import Qt
 from taurus.qt.qtgui.application import TaurusApplication
 
-from device_servers.facility.demo import running_demo
 from device_servers.panels import InstrumentPanel
 from device_servers.panels.application import exit_now
 from device_servers.panels.displays import Display, State
 from device_servers.panels.sender import Sender
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.demo import running_demo
 from tests.support import wait_until
 
 from PyQt5.QtTest import QTest  # isort: skip

@@ -16,14 +16,14 @@ from taurus.external.qt import Qt
 
 from device_servers.cli import common
 from device_servers.cli import panel as panel_command
-from device_servers.facility.demo import SERVER
-from device_servers.facility.errors import FacilityError
+from device_servers.errors import ToolError
 from device_servers.panels import InstrumentPanel, metadata
 from device_servers.panels.displays import GREY, PLAIN, Reading, Status
 from device_servers.panels.feeds import NO_SERVER, Update, feed_of
 from device_servers.panels.fields import Choice, Entry
 from device_servers.panels.plots import Curve, Trend
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.demo import SERVER
 from protocols.simulation import Host, Outage
 from tests.support import wait_until
 from tests.support.blocks import take_blocks
@@ -246,7 +246,7 @@ def wait_for_connection(client, server):
 
 def test_the_hint_for_the_missing_extra_needs_no_checkout(monkeypatch):
     monkeypatch.setattr(common, "find_spec", lambda _: None)
-    with pytest.raises(FacilityError) as refusal:
+    with pytest.raises(ToolError) as refusal:
         panel_command.require_gui()
     assert f'{sys.executable} -m pip install "serial-tango[gui]"' in str(refusal.value)
 

@@ -76,7 +76,7 @@ def another(class_name):
 def test_a_script_keeps_its_connection_over_a_pause_unless_the_unit_is_another():
     def check(class_name):
         other, name, value = another(class_name)
-        driver_class = INSTRUMENTS[class_name].device_class.driver_class
+        driver_class = INSTRUMENTS[class_name].driver_class
         with Host(profile_of(class_name).simulator()) as host, driver_class(host.url) as driver:
             before = getattr(driver, name)
             swap(host)
@@ -92,7 +92,7 @@ def test_a_script_keeps_its_connection_over_a_pause_unless_the_unit_is_another()
 
 
 def test_a_driver_that_names_no_marks_identifies_its_unit_again():
-    class PlugIn(INSTRUMENTS["FeturaZoom"].device_class.driver_class):
+    class PlugIn(INSTRUMENTS["FeturaZoom"].driver_class):
         unit_marks = ()
 
     other, _, serial_number = another("FeturaZoom")

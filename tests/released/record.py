@@ -18,7 +18,7 @@ from pathlib import Path
 
 import tango
 
-from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
+from device_servers.tools.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from protocols import errors
 from protocols.command import commands_of
 from protocols.option import Option

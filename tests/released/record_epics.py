@@ -10,7 +10,7 @@ confine_to_loopback()  # Before any EPICS library is loaded.
 # ruff: noqa: E402
 from device_servers.bluesky.epics import EpicsAxis, EpicsReadable
 from device_servers.bluesky.tango import TangoAxis, TangoReadable
-from device_servers.facility.sandbox import LOOPBACK_ENDPOINT, Sandbox
+from device_servers.tools.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from protocols.simulation import Outage
 from tests.epics.harness import Ioc
 from tests.released.epics_system import add_five, describe_data_keys, describe_records

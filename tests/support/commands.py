@@ -10,7 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from device_servers.cli.main import app
-from device_servers.facility.process import describe_status
+from device_servers.tools.process import describe_status
 
 COMMAND = [sys.executable, "-m", "device_servers.cli.main"]
 

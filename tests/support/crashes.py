@@ -6,7 +6,7 @@ that object, with `kill` or `send_signal`.
 
 import pytest
 
-from device_servers.facility.process import Process
+from device_servers.tools.process import Process
 
 _watched = []
 

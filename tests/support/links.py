@@ -22,7 +22,7 @@ class Linked(Listener):
         self.samples = {}
         self.simulator = host.simulators[0]
         self.profile = profile_of(class_name)
-        self.attributes = INSTRUMENTS[class_name].device_class.catalog().attributes
+        self.attributes = INSTRUMENTS[class_name].catalog.attributes
 
     def wait_until_on(self):
         wait_until(lambda: self.live.health.condition is Condition.ON, 30, lambda: self.live.health)
@@ -77,8 +77,8 @@ def check_conformance(link, class_name, only_polled=()):
     with over(link, class_name) as unit:
         unit.wait_until_on()
         wait_until(lambda: unit.live.pending_reads == 0, 60)
-        for exposed in INSTRUMENTS[class_name].device_class.catalog().from_instrument:
-            name = exposed.attr_name
+        for exposed in INSTRUMENTS[class_name].catalog.from_instrument:
+            name = exposed.name
             error = (unit.polled(name) if name in only_polled else unit.sample(name)).error
             is_lacking = isinstance(error, NotSupportedError) and error.__cause__ is None
             assert error is None or is_lacking, name

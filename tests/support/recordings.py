@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from device_servers.facility.probe import Probe, Unit
-from device_servers.facility.recording import write_recording
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.probe import Probe, Unit
+from device_servers.tools.recording import write_recording
 from protocols.simulation import Host
 from tests.profiles import profile_of
 
@@ -15,7 +15,7 @@ SIMULATED = "Recorded from our own simulator, not from a real instrument."
 def report_on(entry, url, properties, only=None):
     """Returns the probe too. The unit is where the properties say, so there is no search."""
     probe = Probe(entry, url, properties)
-    options = entry.device_class.catalog().properties
+    options = entry.catalog.properties
     baud_rate, address = (
         options[name].parse(properties.get(name), name) if name in options else None
         for name in ("BaudRate", "Address")

@@ -45,9 +45,7 @@ def check_register_through_a_server_life(file, name, host, start_server):
     periods = [
         device.get_attribute_poll_period(f"{n}Temperature") for n in ("Object", "Head", "Box")
     ]
-    default = (
-        INSTRUMENTS["ThermoMeterCT"].device_class.catalog().attributes["BoxTemperature"].poll_ms
-    )
+    default = INSTRUMENTS["ThermoMeterCT"].catalog.attributes["BoxTemperature"].poll_ms
     assert periods == [400, 0, default]
     config = device.get_attribute_config("ObjectTemperature")
     assert (config.alarms.max_alarm, config.events.per_event.period) == ("900", "500")

@@ -12,8 +12,8 @@ import pytest
 import tango
 from tango import DevState
 
-from device_servers.facility.sandbox import Sandbox
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.sandbox import Sandbox
 from tests.support import Events, wait_for_state, wait_until
 from tests.support.commands import background
 

@@ -18,8 +18,8 @@ from typer.testing import CliRunner
 
 from device_servers.cli.main import app
 from device_servers.core import action
-from device_servers.facility.target.rows import Row
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.rows import Row
 from protocols.simulation import Host, Outage
 from tests.released.programs import hot_plate, stage
 from tests.support import wait_for_state, wait_until

@@ -7,8 +7,8 @@ import pytest
 import serial
 
 from device_servers.cli import simulate
-from device_servers.facility.recording import read_recording
 from device_servers.registry import INSTRUMENTS
+from device_servers.tools.recording import read_recording
 from protocols.fetura import Fetura
 from protocols.simulation import Host, Outage
 from protocols.simulation.replay import Exchange, Replay

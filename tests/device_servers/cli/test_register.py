@@ -5,8 +5,8 @@ from pathlib import Path
 import pytest
 import tango
 
-from device_servers.facility.lab_file import read_lab
-from device_servers.facility.plan import make_plan
+from device_servers.lab.reader import read_lab
+from device_servers.tango_db.plan import make_plan
 from tests.profiles import profile_of
 from tests.support import wait_for_state
 from tests.support.commands import background, cli

@@ -2,7 +2,7 @@ import tomllib
 
 import pytest
 
-from device_servers.facility.lab_file import read_lab
+from device_servers.lab.reader import read_lab
 from device_servers.registry import INSTRUMENTS
 from protocols.errors import LinkError
 from protocols.fetura import Fetura
@@ -52,10 +52,8 @@ def test_probe_reads_everything_and_changes_nothing(class_name, tmp_path):
     address = ["--address", 5] if class_name == "DigitelSPCe" else []
     with Host(simulator) as host:
         output = cli("probe", class_name, host.url, "--all", "--trace", *address)
-    catalog = INSTRUMENTS[class_name].device_class.catalog()
-    assert [
-        each.attr_name for each in catalog.from_instrument if f"  {each.attr_name} " not in output
-    ] == []
+    catalog = INSTRUMENTS[class_name].catalog
+    assert [each.name for each in catalog.from_instrument if f"  {each.name} " not in output] == []
     assert " TX " in output
     assert not simulator.actions
     assert not simulator.violations

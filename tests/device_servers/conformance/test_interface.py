@@ -140,7 +140,7 @@ def test_an_identity_value_costs_no_exchange(subject):
     subject.stop_polling()
     exchanges = subject.device.Exchanges
     for _ in range(20):
-        subject.device.read_attribute(subject.catalog.of_kind(Kind.IDENTITY)[0].attr_name)
+        subject.device.read_attribute(subject.catalog.of_kind(Kind.IDENTITY)[0].name)
     assert subject.device.Exchanges - exchanges < 10
 
 

@@ -112,7 +112,7 @@ def test_slowly_polled_values_read_as_fresh_ones_do_after_an_outage(lab, class_n
         return repr(reading.value), repr(reading.w_value), reading.quality
 
     subject = Subject(lab, class_name, tcp=True)
-    names = [each.attr_name for each in subject.catalog.from_instrument]
+    names = [each.name for each in subject.catalog.from_instrument]
     periods = [text for name in names for text in (name.lower(), "3600000")]
     lab.database.put_device_property(subject.name, {"polled_attr": periods})
     (device,) = lab.start()

@@ -6,7 +6,7 @@ import socket
 import pytest
 import tango
 
-from device_servers.facility.errors import FacilityError
+from device_servers.errors import ToolError
 from tests.profiles import profile_of
 from tests.support import wait_for_state
 from tests.support.blocks import take_blocks
@@ -48,5 +48,5 @@ def test_the_documented_file_serves_its_two_classes_and_keeps_polling(lab, sandb
 def test_a_file_with_nothing_to_serve_is_a_clear_error(sandbox, tmp_path, line):
     file = tmp_path / "bench.db"
     file.write_text(f'{line}: "a/b/c"\n')
-    with pytest.raises(FacilityError, match=f"The file lists no device of {SERVER}.*FeturaZoom"):
+    with pytest.raises(ToolError, match=f"The file lists no device of {SERVER}.*FeturaZoom"):
         start_on(file, sandbox)

@@ -5,8 +5,8 @@ import re
 import pytest
 
 from device_servers.core import expose
-from device_servers.facility.display import display_format
 from device_servers.registry import INSTRUMENTS
+from device_servers.tango_db.display import display_format
 from protocols.codec import Scaled, number
 from protocols.digitel import PressureUnit
 from protocols.digitel.codecs import from_mbar, to_mbar
@@ -18,7 +18,7 @@ from protocols.register import Computed
 ATTRIBUTES = {
     f"{name}.{attribute}": exposed
     for name, entry in INSTRUMENTS.items()
-    for attribute, exposed in entry.device_class.catalog().attributes.items()
+    for attribute, exposed in entry.catalog.attributes.items()
 }
 WRITABLE_FLOATS = [
     name
@@ -112,7 +112,7 @@ def test_a_rounded_value_leads_back_to_the_instruments_own():
 
 
 def test_our_clients_show_an_exponent_unless_an_operator_has_set_a_format():
-    catalog = INSTRUMENTS["DigitelSPCe"].device_class.catalog()
+    catalog = INSTRUMENTS["DigitelSPCe"].catalog
     described = catalog.description()["attributes"]["Pressure"]
     declared = catalog.attributes["Pressure"].configuration["format"]
     assert display_format(declared, described) % 2.6664e-9 == "2.67e-09"

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 import pytest
 from tango import DevState
 
-from device_servers.facility.sandbox import Sandbox
+from device_servers.tools.sandbox import Sandbox
 from protocols.simulation import Outage
 from tests.support import fresh, wait_for_state, wait_until
 from tests.support.lab import Lab

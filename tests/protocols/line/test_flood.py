@@ -34,7 +34,7 @@ def test_it_costs_bounded_time_and_memory(class_name, pattern):
     garbage = (
         random.Random(0).randbytes(4096) if pattern == "random" else bytes.fromhex(pattern) * 4096
     )
-    driver_class = INSTRUMENTS[class_name].device_class.driver_class
+    driver_class = INSTRUMENTS[class_name].driver_class
     with flooding(garbage) as url:
         tracemalloc.start()
         try:

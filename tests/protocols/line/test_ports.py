@@ -60,7 +60,7 @@ def test_a_windows_port_is_one_port_however_it_is_spelt(spelling):
 def test_bytes_that_came_under_foreign_settings_are_not_taken():
     """`stty sane` turns 0D into 0A, and a pyrometer's reading has no checksum."""
     meter = ThermoMeterSimulator()
-    driver_class = INSTRUMENTS["ThermoMeterCT"].device_class.driver_class
+    driver_class = INSTRUMENTS["ThermoMeterCT"].driver_class
     with Host(meter) as host, driver_class(host.url) as driver:
         subprocess.run(["stty", "-F", host.url, "sane", "-echo"], check=True)
         with host.operating():

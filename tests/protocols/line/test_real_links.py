@@ -33,7 +33,7 @@ def test_every_class_connects_when_replies_take_longer_than_the_default_timeout(
 def test_a_script_connects_through_a_gateway_that_is_not_ready_at_once():
     def check(class_name):
         simulator = profile_of(class_name).simulator()
-        driver_class = INSTRUMENTS[class_name].device_class.driver_class
+        driver_class = INSTRUMENTS[class_name].driver_class
         with (
             Host(simulator, tcp_port=0, manners=REAL_LINKS["slow-gateway"]) as host,
             driver_class(host.url) as driver,

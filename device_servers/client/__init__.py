@@ -1,0 +1,1 @@
+"""One way to use an instrument: on its port, as a Tango device, or through an IOC."""

@@ -1,1 +1,0 @@
-"""Tools around the servers: registration, settings snapshots, probing and the demo."""

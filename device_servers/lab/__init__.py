@@ -1,0 +1,1 @@
+"""A lab's file: reading and checking it. Nothing here needs Tango."""

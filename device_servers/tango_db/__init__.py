@@ -1,0 +1,1 @@
+"""Our devices in a Tango database: registering, exporting and surveying them."""

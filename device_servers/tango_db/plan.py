@@ -1,0 +1,253 @@
+"""What has to change for a Tango database, and its running servers, to match a lab."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import partial
+from typing import Any, NamedTuple
+
+import tango
+
+from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
+from device_servers.errors import ToolError
+from device_servers.lab import thresholds
+from device_servers.lab.line_load import load_warnings
+from device_servers.lab.model import Device, Lab, Server
+from device_servers.registry import INSTRUMENTS
+from device_servers.tango_db.database import running, tango_errors, unless_missing
+from protocols.option import Option
+
+_NO_ADDRESS = "nada"
+"""What a Tango database holds as the address of a device that has never run."""
+
+
+class Change(NamedTuple):
+    subject: str
+    text: str
+    apply: Callable[[], object]
+
+
+@dataclass
+class Plan:
+    """Each change stands alone, so the next run completes one that was cut short."""
+
+    changes: list[Change] = field(default_factory=list)
+    follow_ups: list[str] = field(default_factory=list)
+    """What a running server needs before the changes take effect."""
+    warnings: list[str] = field(default_factory=list)
+
+
+def make_plan(lab: Lab, database: tango.Database) -> Plan:
+    """Reads only. Raises ToolError with every reason for which the lab cannot be applied."""
+    planner = _Planner(database)
+    with tango_errors("Cannot read the database"):
+        periods = [(device, planner.add_device(device)) for device in lab.devices]
+        for name in dict.fromkeys(device.server for device in lab.devices):
+            planner.mend_export(name)
+        for server in lab.servers:
+            planner.add_server(server)
+    if planner.refusals:
+        raise ToolError(*planner.refusals)
+    planner.plan.follow_ups = list(dict.fromkeys(planner.plan.follow_ups))
+    planner.plan.warnings = load_warnings(periods)
+    return planner.plan
+
+
+class _Planner:
+    def __init__(self, database: tango.Database) -> None:
+        self._database = database
+        self._running_servers: dict[str, bool] = {}
+        self.plan = Plan()
+        self.refusals: list[str] = []
+
+    def add_device(self, device: Device) -> dict[str, int]:
+        """Returns the device's polling as it will be."""
+        known = unless_missing(lambda: self._database.get_device_info(device.name))
+        if known and (known.ds_full_name.lower(), known.class_name.lower()) != (
+            device.server.lower(),
+            device.class_name.lower(),
+        ):
+            self.refusals.append(
+                f"{device.name} is already a {known.class_name} of {known.ds_full_name}. "
+                "Delete it there first, or choose another name."
+            )
+            return {}
+        server_runs = self._is_running(device.server)
+        live = running(device.name) if server_runs and known else None
+        before = len(self.plan.changes)
+        if not known:
+            info = tango.DbDevInfo()
+            info.name, info._class, info.server = device.name, device.class_name, device.server
+            text = f"add as {device.class_name} to {device.server}"
+            self._change(device.name, text, self._database.add_device, info)
+        self._alias(device)
+        self._properties(device, live)
+        periods = self._polling(device, live)
+        for attribute, values in device.attributes.items():
+            self._thresholds(device, attribute, values, live)
+        if server_runs and not live and len(self.plan.changes) > before:
+            self.plan.follow_ups.append(f"Restart {device.server}.")
+        return periods
+
+    def mend_export(self, server: str) -> None:
+        """A server cannot start while its admin device is exported without an address."""
+        found = unless_missing(lambda: self._database.get_device_info(f"dserver/{server}"))
+        if found and found.exported and found.ior == _NO_ADDRESS:
+            text = "mark it as stopped, so that it can start"
+            self._change(server, text, self._database.unexport_server, server)
+
+    def add_server(self, server: Server) -> None:
+        old = starter_settings(self._database, server.name)
+        new = (server.host or old[0], old[1] if server.level is None else server.level)
+        host = server.host
+        if host and not (
+            self._is_running(server.name) or is_listed_on(self._database, server.name, host)
+        ):
+            self._change(server.name, f"list it on {host}", self._list_on_host, server.name, host)
+        if (new[0].lower(), new[1]) != (old[0].lower(), old[1]):
+            info = tango.DbServerInfo()
+            info.name, info.host, info.level, info.mode = server.name, *new, int(new[1] > 0)
+            text = f"Starter host and level: {old[0] or 'none'}, {old[1]} -> {new[0]}, {new[1]}"
+            self._change(server.name, text, self._database.put_server_info, info)
+
+    def _alias(self, device: Device) -> None:
+        if not device.alias:
+            return
+        owner = unless_missing(lambda: self._database.get_device_from_alias(device.alias))
+        if not owner:
+            put = self._database.put_device_alias
+            self._change(device.name, f"alias: {device.alias}", put, device.name, device.alias)
+        elif owner.lower() != device.name.lower():
+            self.refusals.append(f"{device.name}: the alias {device.alias} belongs to {owner}.")
+
+    def _properties(self, device: Device, live: Any) -> None:
+        stored = self._database.get_device_property(device.name, list(device.properties))
+        for name, lines in device.properties.items():
+            if (old := Option.as_lines(list(stored[name]))) != lines:
+                text = f"{name}: {'; '.join(old) or 'unset'} -> {'; '.join(lines)}"
+                put = self._database.put_device_property
+                self._change(device.name, text, put, device.name, {name: lines})
+                if live:
+                    self.plan.follow_ups.append(f"Run Init on {device.name}, or restart it.")
+
+    def _polling(self, device: Device, live: Any) -> dict[str, int]:
+        periods, applied = stored_polling(self._database, device.name)
+        pending_defaults = {
+            name.lower(): each.poll_ms
+            for name, each in device.catalog.attributes.items()
+            if name.lower() not in map(str.lower, applied)
+        }
+        periods = pending_defaults | periods
+        for name, period in device.polling.items():
+            old = live.get_attribute_poll_period(name) if live else periods.get(name.lower(), 0)
+            if old != period:
+                text = f"poll {name}: {_period(old)} -> {_period(period)}"
+                if not live:
+                    self._change(device.name, text, self._store_polling, device.name, name, period)
+                elif period:
+                    self._change(device.name, text, live.poll_attribute, name, period)
+                else:
+                    self._change(device.name, text, live.stop_poll_attribute, name)
+        return periods | {name.lower(): period for name, period in device.polling.items()}
+
+    def _thresholds(self, device: Device, name: str, values: dict[str, str], live: Any) -> None:
+        if live:
+            config = live.get_attribute_config(name)
+            old = {key: getattr(*_field_of(config, key)) for key in thresholds.KEYS}
+        else:
+            stored = self._database.get_device_attribute_property(device.name, [name])
+            defaults = (
+                INSTRUMENTS[device.class_name].device_class.catalog().attributes[name].configuration
+            )
+            old = {key: str(defaults[key]) for key in thresholds.KEYS if key in defaults}
+            for each in stored.values():
+                old |= {key: thresholds.from_stored(key, lines) for key, lines in each.items()}
+        new = {key: text for key, text in values.items() if not thresholds.same(old.get(key), text)}
+        if not new:
+            return
+        try:
+            thresholds.check_order(old | new)
+        except ToolError as error:
+            self.refusals.append(f"{device.name}: {name}, with the limits it has now: {error}")
+        text = ", ".join(f"{key} {old.get(key, 'Not specified')} -> {new[key]}" for key in new)
+        if live:
+            self._change(device.name, f"{name}: {text}", _configure, live, name, new)
+        else:
+            put = self._database.put_device_attribute_property
+            lines = {name: {key: [value] for key, value in new.items()}}
+            self._change(device.name, f"{name}: {text}", put, device.name, lines)
+
+    def _store_polling(self, device: str, attribute: str, period: int) -> None:
+        periods, applied = stored_polling(self._database, device)
+        periods[attribute.lower()] = period
+        properties = {DEFAULTS_APPLIED: list(dict.fromkeys([*applied, attribute]))}
+        if flat := [text for name, ms in periods.items() if ms for text in (name, str(ms))]:
+            properties[POLLED] = flat
+        self._database.put_device_property(device, properties)
+        if not flat:
+            self._database.delete_device_property(device, [POLLED])
+
+    def _list_on_host(self, server: str, host: str) -> None:
+        """Starter knows only the servers that were last exported from its host."""
+        info = tango.DbDevExportInfo()
+        info.name, info.host = f"dserver/{server}", host
+        info.ior, info.version, info.pid = _NO_ADDRESS, "0", 0
+        self._database.export_device(info)
+        self._database.unexport_server(server)  # pytango-db's `unexport_device` does nothing.
+
+    def _is_running(self, server: str) -> bool:
+        if server not in self._running_servers:
+            self._running_servers[server] = running(f"dserver/{server}") is not None
+        return self._running_servers[server]
+
+    def _change(
+        self, subject: str, text: str, call: Callable[..., object], *arguments: Any
+    ) -> None:
+        self.plan.changes.append(Change(subject, text, partial(call, *arguments)))
+
+
+def stored_polling(database: tango.Database, device: str) -> tuple[dict[str, int], list[str]]:
+    """The periods by attribute in lower case, and those whose default was applied."""
+    stored = database.get_device_property(device, [POLLED, DEFAULTS_APPLIED])
+    flat = list(stored[POLLED])
+    try:
+        periods = {n.lower(): int(ms) for n, ms in zip(flat[::2], flat[1::2], strict=True)}
+    except ValueError:
+        raise ToolError(f"{device}: its property {POLLED} is malformed.") from None
+    return periods, list(stored[DEFAULTS_APPLIED])
+
+
+def starter_settings(database: tango.Database, server: str) -> tuple[str, int]:
+    """The host and the level."""
+    # By the command: `get_server_info` fails on the blanks that stand for "unset".
+    _, host, mode, level = map(str.strip, database.command_inout("DbGetServerInfo", server))
+    return host, int(level or 0) if mode == "1" else 0
+
+
+def is_listed_on(database: tango.Database, server: str, host: str) -> bool:
+    found = unless_missing(lambda: database.get_device_info(f"dserver/{server}"))
+    return bool(found) and _short(found.host) == _short(host)
+
+
+def _configure(live: Any, attribute: str, values: dict[str, str]) -> None:
+    config = live.get_attribute_config(attribute)
+    for key, value in values.items():
+        setattr(*_field_of(config, key), value)
+    live.set_attribute_config(config)
+
+
+def _field_of(config: Any, key: str) -> tuple[Any, str]:
+    if key in thresholds.WRITE_LIMITS:
+        return config, key
+    if key in thresholds.LIMITS:
+        return config.alarms, key
+    if key == "event_period":
+        return config.events.per_event, "period"
+    return (config.events.arch_event if key.startswith("archive") else config.events.ch_event), key
+
+
+def _period(milliseconds: int) -> str:
+    return f"{milliseconds} ms" if milliseconds else "off"
+
+
+def _short(host: str) -> str:
+    return host.partition(".")[0].lower()
