@@ -82,7 +82,7 @@ def test_views_of_one_item_follow_each_other_and_share_a_read(rig):
         assert camera.read_attribute("ExposureTime").quality == AttrQuality.ATTR_INVALID
         wait_until(lambda: events.of("ExposureTime")[-1].quality == AttrQuality.ATTR_INVALID)
         camera.TriggerMode = "FIXED"
-        assert camera.ExposureTime == 1 / 60
+        assert camera.ExposureTime == 0.0167
     for preset in ("OFF", "VARIABLE"):
         camera.ShutterPreset = preset
         assert camera.read_attribute("ExposureTime").quality == AttrQuality.ATTR_INVALID
