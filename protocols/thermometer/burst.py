@@ -66,6 +66,7 @@ class Burst(Stream):
         self._damaged = self._dropped = 0
         self._fields = fields
         self._frame_length = 2 + 2 * len(fields)
+        self._frame_seconds = self._frame_length * channel.link.settings.byte_seconds
         self._parser = frames.burst_parser(len(fields))
         self._frames: list[bytes] = []
         self._times: list[float] = []
@@ -131,7 +132,8 @@ class Burst(Stream):
         if is_behind or self._read_at - since > PAUSE_SECONDS:
             self._stale_until = self._read_at + _CATCH_UP_SECONDS
         if since < self._stale_until:
-            self._dropped += count
+            # By the time, because the port's buffer may have overflowed.
+            self._dropped += round((self._read_at - since) / self._frame_seconds)
             del self._frames[len(self._times) :]
         elif count:
             self._times += np.linspace(since, self._read_at, count + 1)[1:].tolist()
@@ -176,8 +178,7 @@ class Burst(Stream):
         if self.failure is None:
             # No frame follows the last one to vouch for it, but the silence does.
             pending[:] = pending.removesuffix(_STOP_ANSWER)
-            frame_seconds = self._frame_length * self.channel.link.settings.byte_seconds
-            self._take(_NEXT_FRAME, self._read_at + frame_seconds)
+            self._take(_NEXT_FRAME, self._read_at + self._frame_seconds)
             del pending[-len(_NEXT_FRAME) :]
         self._parser.skipped += len(pending)
         self._count_damage()

@@ -44,7 +44,7 @@ def test_what_came_during_a_pause_is_dropped_and_counted(mode):
         reader.send_signal(signal.SIGCONT)
         celsius, _, lost = next(row for row in rows if row[1] > cooled_at + 0.1)
     assert celsius == 300.0
-    assert lost > (3000 if mode == "burst" else 0)
+    assert lost > (4800 if mode == "burst" else 0)
 
 
 @pytest.mark.parametrize("step", [-3600, 3600])
