@@ -8,6 +8,7 @@ import typer
 
 from device_servers.cli.main import app
 from device_servers.core import Instrument
+from device_servers.core.metadata import command_doc, value_doc
 from device_servers.registry import INSTRUMENTS
 
 BEGIN, END = "<!-- reference: written by `make docs` -->", "<!-- end of reference -->"
@@ -21,7 +22,7 @@ def page_of(class_name):
 
 
 def updated_page(class_name):
-    return _with_reference(page_of(class_name), _tables(INSTRUMENTS[class_name].device_class))
+    return _with_reference(page_of(class_name), _tables(INSTRUMENTS[class_name].catalog))
 
 
 def updated_tools_page():
@@ -53,8 +54,7 @@ def _argument_row(each):
     return f"`{name}`", "required" if each.required else default, each.help or ""
 
 
-def _tables(device_class):
-    catalog = device_class.catalog()
+def _tables(catalog):
     properties = [
         (f"`{name}`", _default(option), option.form.allowed, option.doc)
         for name, option in catalog.properties.items()
@@ -66,13 +66,13 @@ def _tables(device_class):
             ("read/write" if each.parameter.writable else "read") + ", expert" * each.expert,
             each.parameter.unit,
             each.poll_ms or "",
-            each.configuration["doc"],
+            value_doc(each.parameter),
         )
         for name, each in catalog.attributes.items()
         if name not in vars(Instrument)
     ]
     commands = [
-        (f"`{name}`", "expert" * each.expert, _command_doc(getattr(device_class, name)))
+        (f"`{name}`", "expert" * each.expert, _command_doc(each))
         for name, each in catalog.commands.items()
     ]
     return "\n".join(
@@ -99,9 +99,10 @@ def _type(exposed):
     return codec.value_type.__name__ + (f"[{codec.max_length}]" if codec.max_length else "")
 
 
-def _command_doc(method):
-    (_, doc_in), (_, doc_out), _ = method.__tango_command__[1]
-    return doc_in + ("" if doc_out == "Nothing" else f" Returns: {doc_out}")
+def _command_doc(command):
+    takes = f" Takes {command_doc(command.arguments)}." if command.arguments else ""
+    returns = f" Returns: {command_doc(command.returns)}" if command.returns else ""
+    return command.doc + takes + returns
 
 
 def _table(title, head, rows):

@@ -7,8 +7,8 @@ import re
 import pytest
 import tango
 
-from device_servers.core.failures import INTERNAL_ERROR
 from protocols import errors
+from protocols.errors import INTERNAL_ERROR
 from tests.support import Events, wait_for_state
 from tests.support.blocks import PAGES, ROOT, left_to_run, parse
 from tests.support.commands import background

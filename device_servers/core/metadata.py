@@ -22,7 +22,7 @@ _ENOUGH_DIGITS = 10
 
 def attribute_configuration(parameter: Parameter[Any], choices: list[Enum]) -> dict[str, Any]:
     codec = parameter.codec
-    found: dict[str, Any] = {"doc": f"{parameter.doc}.", "dtype": codec.value_type}
+    found: dict[str, Any] = {"doc": value_doc(parameter), "dtype": codec.value_type}
     if parameter.unit:
         found["unit"] = parameter.unit
     if choices:
@@ -40,13 +40,16 @@ def attribute_configuration(parameter: Parameter[Any], choices: list[Enum]) -> d
         found |= {"archive_abs_change": parameter.noise, "archive_rel_change": None}
     if codec.value_type in (int, float):
         found["format"] = _tango_format(parameter)
-    if isinstance(parameter.limits, tuple):
-        low, high = parameter.limits
-        # Tango's own refusal of a value does not give the range, so the description does.
-        found["doc"] += f" Range: {low:.10g} to {high:.10g}."
-        if parameter.writable:
-            found |= {"min_value": low, "max_value": high}
+    if isinstance(parameter.limits, tuple) and parameter.writable:
+        found["min_value"], found["max_value"] = parameter.limits
     return found
+
+
+def value_doc(parameter: Parameter[Any]) -> str:
+    """Tango's own refusal of a value does not give the range, so the description does."""
+    limits = parameter.limits
+    span = " Range: {:.10g} to {:.10g}.".format(*limits) if isinstance(limits, tuple) else ""
+    return f"{parameter.doc}.{span}"
 
 
 def _tango_format(parameter: Parameter[Any]) -> str:

@@ -153,8 +153,9 @@ class Session(Listener):
         # A healthy database needs no whole tick.
         if before and (unstored := self._unstored) and tango.Util._UseDb:
             remarks.append(
-                f"Still to be stored in {properties.database_name()}: {properties.as_text(unstored)}. "
-                "The server keeps trying; do not stop it until then."
+                f"Still to be stored in {properties.database_name()}: "
+                f"{properties.as_text(unstored)}. The server keeps trying; do not stop it "
+                "until then."
             )
         with self._monitor.entered() as is_open:
             if is_open:

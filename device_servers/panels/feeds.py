@@ -10,8 +10,8 @@ import taurus
 from taurus.core import TaurusEventType
 from taurus.external.qt import Qt
 
-from protocols.plain import plain
 from device_servers.panels.background import Job, cause_of
+from protocols.plain import plain
 
 NO_SERVER = "NO_SERVER"
 """The reason of every error that comes from Tango and not from the device."""

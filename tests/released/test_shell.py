@@ -63,8 +63,8 @@ def test_a_tango_classes_overrides_hold_without_a_server(shell):
         assert "Change the heat?" in shell("set", oven, "Wanted", 30, status=2)
         shell("set", oven, "Wanted", 30, "--yes")
         assert "22.5" in shell("call", oven, "Preheat", 45)
-        assert "needs a running Tango device" in shell("call", oven, "Bake", status=2)
-    assert list(heater.actions) == [("setpoint", 300), ("setpoint", 225)]
+        assert "local/oven/1" in shell("call", oven, "Bake")  # 2b55622 refused this one.
+    assert [value for _, value in heater.actions] == [300, 225, 800]
 
 
 def test_a_server_serves_both_plug_ins(sandbox, path, shell, tmp_path, monkeypatch):

@@ -20,7 +20,7 @@ class Subject:
         self.simulator = self.profile.simulator()
         self.host = lab.host(self.simulator, tcp=tcp)
         self.name = lab.add(class_name, Port=self.host.url, **self.profile.properties | properties)
-        self.catalog = INSTRUMENTS[class_name].catalog
+        self.catalog = INSTRUMENTS[class_name].device_class.catalog()
         self.device = None
 
     @classmethod

@@ -17,7 +17,6 @@ import pytest
 from typer.testing import CliRunner
 
 from device_servers.cli.main import app
-from device_servers.core import action
 from device_servers.registry import INSTRUMENTS
 from device_servers.tools.rows import Row
 from protocols.simulation import Host, Outage
@@ -70,7 +69,7 @@ def either(request):
 @pytest.fixture
 def outside(monkeypatch, direct):
     def target(device_class, simulator):
-        entry = SimpleNamespace(name=device_class.__name__, device_class=device_class)
+        entry = SimpleNamespace(name=device_class.__name__, catalog=device_class.catalog())
         monkeypatch.setattr("device_servers.cli.targets.entry_named", lambda _: entry)
         return direct(entry.name, simulator)
 
@@ -245,21 +244,6 @@ def test_a_released_outside_instrument_works(outside):
     cli("call", target, "Cool", "--yes")
     assert cli("log", target, "Setpoint", "--count", 1).endswith(",0\n")
     assert list(heater.actions) == [("setpoint", 245), ("setpoint", 0)]
-
-
-def test_an_action_runs_without_a_server_only_if_it_needs_none(outside):
-    class Named(stage.Stage):
-        @action()
-        def Greet(self):
-            self.driver.brake = 3
-            self.info_stream(self.get_name())
-
-    target, _ = outside(Named, slide := stage.SlideSimulator())
-    owner = "--property", "OwnerNumber=2"
-    assert "serial-tango run" in cli("call", target, "Greet", *owner, status=2)
-    assert cli("call", target, "DistanceTo", "-5", *owner) == "-5\n"
-    cli("call", target, "SetSpeed", "1", "0,5", "--yes", *owner)
-    assert list(slide.actions) == [("V", 15)]
 
 
 def test_a_reset_that_only_a_server_would_remember_is_told(direct):

@@ -18,7 +18,7 @@ from protocols.register import Computed
 ATTRIBUTES = {
     f"{name}.{attribute}": exposed
     for name, entry in INSTRUMENTS.items()
-    for attribute, exposed in entry.catalog.attributes.items()
+    for attribute, exposed in entry.device_class.catalog().attributes.items()
 }
 WRITABLE_FLOATS = [
     name
@@ -112,7 +112,7 @@ def test_a_rounded_value_leads_back_to_the_instruments_own():
 
 
 def test_our_clients_show_an_exponent_unless_an_operator_has_set_a_format():
-    catalog = INSTRUMENTS["DigitelSPCe"].catalog
+    catalog = INSTRUMENTS["DigitelSPCe"].device_class.catalog()
     described = catalog.description()["attributes"]["Pressure"]
     declared = catalog.attributes["Pressure"].configuration["format"]
     assert display_format(declared, described) % 2.6664e-9 == "2.67e-09"

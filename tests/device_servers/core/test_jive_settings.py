@@ -59,6 +59,7 @@ def test_a_clients_call_of_a_ticked_command_runs_once(lab):
     rig = lab.rig("DigitelSPCe")
     wait_for_state(rig.device, "ON")
     rig.device.poll_command("LockKeypad", 3000)
+    wait_until(lambda: not rig.device.is_command_polled("LockKeypad"))
     rig.device.LockKeypad()
     wait_until(lambda: rig.simulator.keypad_locked)
     rig.device.poll_command("DescribeRanges", 100)
