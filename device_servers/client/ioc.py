@@ -224,7 +224,7 @@ class IocClient(Client):
         elif isinstance(record.value, str):
             fields = {"value": "\n".join(value) if isinstance(value, list) else value}
         else:
-            fields = {"value": value}
+            fields = {"value": list(map(float, value)) if isinstance(value, list) else float(value)}
         future: Future[None] = Future()
 
         def complete(answer: object) -> None:

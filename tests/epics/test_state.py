@@ -6,6 +6,7 @@ import pytest
 
 from device_servers.epics.plan import DevicePlan
 from device_servers.epics.state import StateFile
+from protocols.catalog import Catalog
 from protocols.errors import ConfigurationError
 from protocols.thermometer import ThermoMeter
 
@@ -13,7 +14,7 @@ FORMAT_1 = '{"format": 1, "options": {"baud_rate": {"value": ["38400"], "configu
 
 
 def opened(folder, **options):
-    return StateFile(folder, DevicePlan("Lab/Oven/1", "", ThermoMeter, options, {}))
+    return StateFile(folder, DevicePlan("Lab/Oven/1", "", Catalog.of("", ThermoMeter), options, {}))
 
 
 def test_format_1_opens(tmp_path):

@@ -5,6 +5,8 @@ import json
 from pathlib import Path
 from typing import NamedTuple
 
+from protocols.parameter import Parameter
+
 PROGRAMS = Path(__file__).parent / "programs"
 ANY_DEFAULT = "any"
 _POSITIONAL = ("POSITIONAL_ONLY", "POSITIONAL_OR_KEYWORD")
@@ -44,7 +46,15 @@ def signature_of(function):
 
 
 def _arguments(function):
-    return [each for each in inspect.signature(function).parameters.values() if each.name != "self"]
+    """With the keywords that `Parameter` takes through `**hints`, and the defaults it gives."""
+    found = [
+        each for each in inspect.signature(function).parameters.values() if each.name != "self"
+    ]
+    if function is Parameter.__init__ and found[-1].name == "hints":
+        keyword = inspect.Parameter.KEYWORD_ONLY
+        hints = inspect.getmodule(Parameter)._NO_HINTS.items()
+        found[-1:] = [inspect.Parameter(name, keyword, default=each) for name, each in hints]
+    return found
 
 
 def _breaks(released, now, path):

@@ -248,7 +248,7 @@ def test_an_outage_fails_a_move_and_a_reading(bench, steps):
     host, readable = bench.hosts["capacitor"], bench.readable("capacitor")
     try:
         unplugging = during_the_move(host.simulators[0], lambda: host.begin(Outage.VANISH))
-        with unplugging, failing(errors.OutcomeUnknownError, "link was lost during the move"):
+        with unplugging, failing(errors.OutcomeUnknownError, "because the link was lost"):
             bench.move(steps, 1500)
         with failing(errors.NotConnectedError, "Check the"):
             bench.move(steps, 600)
