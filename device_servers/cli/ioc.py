@@ -10,6 +10,7 @@ import typer
 
 from device_servers.cli.common import require_extra
 from device_servers.epics.ioc import serve
+from device_servers.epics.plan import Site
 from device_servers.lab.ioc import LOOPBACK_ONLY, plan_ioc
 from device_servers.lab.model import Device, Lab
 from device_servers.lab.reader import read_lab
@@ -43,10 +44,14 @@ def ioc(
             help="Where to keep what must survive a restart. Default: lab.state beside lab.toml.",
         ),
     ] = None,
+    access: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The site's access rules. Default: anyone may write."),
+    ] = None,
 ) -> None:
     """Serve a lab's devices as an EPICS IOC, in place of a Tango server."""
     _require_epics()
-    serve(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"))
+    serve(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"), Site(access))
 
 
 def demo_ioc() -> None:
@@ -59,7 +64,7 @@ def demo_ioc() -> None:
             host = stack.enter_context(Host(entry.new_simulator(), tcp_port=port))
             lab.devices.append(Device(entry.demo_device, entry.name, "", "", {"Port": [host.url]}))
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="serial-tango-"))
-        serve(plan_ioc(lab), Path(folder), _WELCOME)
+        serve(plan_ioc(lab), Path(folder), Site(), _WELCOME)
 
 
 def _require_epics() -> None:

@@ -27,6 +27,7 @@ from protocols.errors import (
     BusyError,
     InstrumentError,
     NoMeasurementError,
+    NotAllowedError,
     NotConnectedError,
     OutcomeUnknownError,
 )
@@ -148,10 +149,14 @@ class IocClient(Client):
         if not self.attributes[name].kind:
             (record,) = self._get(name)
             return Reading(name, _time_of(record), _value_of(record), "VALID")
-        self._put_and_wait("Refresh", name)
+        try:
+            self._put_and_wait("Refresh", name)
+            is_refreshed = True
+        except NotAllowedError:  # The IOC's last poll has to do, and the reading has its time.
+            is_refreshed = False
         record, refresh, done, status = self._get(self._readback(name), "Refresh", "Done", "Status")
         reading = self._reading(name, record)
-        if not reading.reason and refresh.alarm.severity >= len(_QUALITIES):
+        if is_refreshed and not reading.reason and refresh.alarm.severity >= len(_QUALITIES):
             reading = Reading(name, reading.time, reason=refresh.alarm.message)
         if reading.reason:
             text = f"The record is INVALID with {reading.reason}. Status: {_value_of(status)}"
@@ -230,7 +235,7 @@ class IocClient(Client):
         def complete(answer: object) -> None:
             with suppress(InvalidStateError):  # It has been withdrawn.
                 if isinstance(answer, Exception):
-                    future.set_exception(_put_error(answer))
+                    future.set_exception(_put_error(self._prefix + name, answer))
                 else:
                     future.set_result(None)
 
@@ -262,7 +267,12 @@ class _Sent(Future[Any]):
             ) from None
 
 
-def _put_error(answer: Exception) -> InstrumentError:
+def _put_error(record: str, answer: Exception) -> InstrumentError:
+    if isinstance(answer, RemoteError) and "not permitted" in str(answer):
+        return NotAllowedError(
+            f"You have no write access to {record}. "
+            "The IOC's access rules deny it to this user or host, or the device is ReadOnly."
+        )
     if isinstance(answer, RemoteError):
         return BusyError(f"The IOC refused the put, as it does during a move. It says: {answer}")
     return OutcomeUnknownError("The connection to the IOC was lost before the put was complete.")

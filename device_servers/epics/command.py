@@ -4,6 +4,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from device_servers.epics import access
 from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Output
 from device_servers.epics.shapes import shape_of
 from device_servers.epics.table import Table
@@ -21,8 +22,11 @@ class CommandRecords:
     ) -> None:
         self._live, self._put, self._method, self._declared = live, put, method, declared
         name, count = declared.name, len(declared.returns)
+        group = access.group_of(
+            declared.confirm, is_forbidden=declared.acts and live.driver.read_only
+        )
         self._trigger = table.output(
-            name, shape_of(FLAG), declared.doc, self._begin, "x", exclusive=True
+            name, shape_of(FLAG), declared.doc, self._begin, "x", exclusive=True, ASG=group
         )
         self._arguments: dict[Argument, Output] = {
             each: table.output(
@@ -30,6 +34,7 @@ class CommandRecords:
                 shape_of(self._codec(each), each.unit, writable=True),
                 each.label,
                 functools.partial(self._keep, each),
+                ASG=group,
             )
             for each in declared.arguments
         }

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from device_servers.epics import alarms
+from device_servers.epics import access, alarms
 from device_servers.epics.command import CommandRecords
 from device_servers.epics.plan import LONGEST_NAME, DevicePlan, Names
 from device_servers.epics.records import NO_ALARM, Alarm
@@ -75,6 +75,7 @@ class Device(Listener):
             text(LONGEST_NAME + 1),
             "Put a value's name to have it read now",
             lambda name: functools.partial(self._read_now, name),
+            ASG=access.REFRESH,
         )
         self._values = {
             parameter: ValueRecords(table, live, self._put, parameter, value)

@@ -8,17 +8,19 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from device_servers.ending import stop_request
-from device_servers.epics.plan import DevicePlan, Names, spare_period
+from device_servers.epics.plan import DevicePlan, Names, Site, spare_period
 from protocols.errors import ConfigurationError
 
 _RUNNING = "The IOC is running."
 
 
-def serve(plans: Sequence[DevicePlan], state_folder: Path, welcome: str = _RUNNING) -> None:
+def serve(
+    plans: Sequence[DevicePlan], state_folder: Path, site: Site, welcome: str = _RUNNING
+) -> None:
     """Until a signal asks for the end."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     stop = stop_request()
-    with running_ioc(plans, state_folder):
+    with running_ioc(plans, state_folder, site):
         for plan in plans:
             print(f"{plan.name} has the prefix {plan.prefix}")
         print(welcome, flush=True)
@@ -27,7 +29,7 @@ def serve(plans: Sequence[DevicePlan], state_folder: Path, welcome: str = _RUNNI
 
 
 @contextmanager
-def running_ioc(plans: Sequence[DevicePlan], state_folder: Path) -> Iterator[None]:
+def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> Iterator[None]:
     """Raises ConfigurationError before it has opened any port or served any record.
 
     It does so too at the end, if something that a driver needs again could not be stored.
@@ -36,6 +38,7 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path) -> Iterator[Non
     os.environ.setdefault("EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "NO")
     from softioc import softioc
 
+    from device_servers.epics import access
     from device_servers.epics.device import Device
     from device_servers.epics.records import dispatch, load_records
 
@@ -47,7 +50,8 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path) -> Iterator[Non
         device.state_file.store({})
         if trouble := device.state_file.trouble:
             raise ConfigurationError(f"{trouble} Choose another folder with --state.")
-    softioc.iocInit(dispatch)
+    with access.enforced(site.access_file):
+        softioc.iocInit(dispatch)
     try:
         for device in devices:
             device.start()

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from protocols.catalog import Catalog, Value
@@ -24,6 +25,8 @@ class ValuePlan:
     """In seconds. 0 is off, and None stands for the line's spare time."""
     thresholds: Mapping[str, float] = field(default_factory=dict)
     """Alarm limits and deadbands, by their keys in the lab's file."""
+    confirm: str = ""
+    """The question to ask before writing it."""
 
 
 @dataclass(frozen=True)
@@ -34,6 +37,13 @@ class DevicePlan:
     options: Mapping[str, list[str]]
     """The driver's options that the user has set, as text."""
     values: Mapping[Parameter[Any], ValuePlan]
+
+
+@dataclass(frozen=True)
+class Site:
+    """What a site adds to the devices' records."""
+
+    access_file: Path | None = None
 
 
 def default_prefix(device: str) -> str:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable
 from typing import Any
 
+from device_servers.epics.access import TUNING
 from device_servers.epics.plan import DevicePlan, Names
 from device_servers.epics.records import Alarm, Input, Output, Record
 from device_servers.epics.shapes import Shape, cut
@@ -20,7 +21,8 @@ class Table:
         self._records: list[Record] = []
 
     def input(self, suffix: str, shape: Shape, doc: str, **fields: Any) -> Input:
-        record = Input(self._names.claim(self._plan, suffix), shape, DESC=_short(doc), **fields)
+        name = self._names.claim(self._plan, suffix)
+        record = Input(name, shape, DESC=_short(doc), ASG=TUNING, **fields)
         self._list(record, suffix.removesuffix(_READBACK), "r")
         return record
 

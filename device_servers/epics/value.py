@@ -6,7 +6,7 @@ import time
 from collections.abc import Callable
 from typing import Any
 
-from device_servers.epics import alarms
+from device_servers.epics import access, alarms
 from device_servers.epics.plan import ValuePlan
 from device_servers.epics.records import NO_ALARM, Alarm, Output
 from device_servers.epics.shapes import shape_of
@@ -61,6 +61,7 @@ class ValueRecords:
                 "w",
                 exclusive=moves and not live.driver.options.get("latest_target_wins"),
                 drops_after_failure=moves,
+                ASG=access.group_of(plan.confirm, is_forbidden=live.driver.read_only),
             )
         if not parameter.streamed and parameter.kind is not Kind.IDENTITY:
             period_name = f"{name}_Period"
@@ -71,6 +72,7 @@ class ValueRecords:
                 lambda seconds: functools.partial(
                     put, period_name, lambda: self._poll(readable(seconds))
                 ),
+                ASG=access.TUNING,
             )
 
     def start(self) -> None:

@@ -56,4 +56,5 @@ def _value(device: Device, value: Value) -> ValuePlan:
     thresholds = {key: float(text) for key, text in device.attributes.get(name, {}).items()}
     if unenforced := [key for key in WRITE_LIMITS if key in thresholds]:
         raise ToolError(f"{device.name}: {name}: The IOC cannot enforce {unenforced[0]}.")
-    return ValuePlan(name, None if period_ms is None else period_ms / 1000, thresholds)
+    period = None if period_ms is None else period_ms / 1000
+    return ValuePlan(name, period, thresholds, value.confirm)

@@ -9,9 +9,11 @@ import time
 from pathlib import Path
 
 import pytest
+from caproto import AccessRights
 
 from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Outage
+from tests.epics.clients import PutRefusedError
 from tests.profiles import profile_of
 from tests.released.programs.hot_plate import HeaterSimulator
 from tests.support import wait_until
@@ -31,10 +33,11 @@ def test_read_only_refuses_every_put_that_acts(ioc):
     for rig in ioc.rigs:
         profile = profile_of(rig.entry["class"])
         command = profile.command[0] if len(profile.command) == 1 else "SaveSettings"
-        for records in (rig.ca, rig.pva):
-            for name, value in ((profile.setting, profile.setting_values[0]), (command, 1)):
-                records.put(name, value)
-                records.assert_refused(name, "NOT_ALLOWED", "ReadOnly")
+        for name, value in ((profile.setting, profile.setting_values[0]), (command, 1)):
+            assert rig.ca.client.channel(rig.prefix + name).access_rights == AccessRights.READ
+            with pytest.raises(PutRefusedError, match="not permitted"):
+                rig.pva.put(name, value)
+        rig.ca.write("Refresh", profile.setting)
         assert list(rig.simulator.actions) == []
 
 
