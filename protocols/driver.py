@@ -145,6 +145,8 @@ class Driver(ABC):
         """When False, calls fail at once while the link is down, until someone calls `connect`."""
         self.on_news: Callable[[], None] = lambda: None
         """Called, from any thread, when `take_unasked` or `health` has something new."""
+        self.on_event: Callable[[str], None] = lambda text: None
+        """Gets what `note_event` is told."""
         settings = LinkSettings(
             url=self.port,
             baud_rate=self.baud_rate,
@@ -209,6 +211,10 @@ class Driver(ABC):
         if time.monotonic() - self.link.last_reply_at >= 0.8 * self.check_period:  # It comes early.
             self._ping()
         return self.health
+
+    def note_event(self, text: str) -> None:
+        """Put a sentence into the history, about something that the State alone does not tell."""
+        self.on_event(text)
 
     def lose_track(self, cause: str, details: str = "") -> None:  # noqa: B027
         """Give up on the outcome of any move. `cause` is a clause, as "the link was lost"."""

@@ -27,5 +27,23 @@ def as_text(value: Any) -> str:
     return "".join(each if each.isprintable() else ascii(each)[1:-1] for each in text)
 
 
-def iso_time(seconds: float) -> str:
-    return datetime.fromtimestamp(seconds).astimezone().isoformat(timespec="microseconds")
+def as_ascii(text: str) -> str:
+    return as_text(text).encode("ascii", "backslashreplace").decode()
+
+
+def as_duration(seconds: float) -> str:
+    """In its two largest units, such as 3 h 20 min."""
+    if seconds < 10:
+        return f"{seconds:.1f} s"
+    minutes, seconds = divmod(int(seconds), 60)
+    hours, minutes = divmod(minutes, 60)
+    days, hours = divmod(hours, 24)
+    if days:
+        return f"{days} d {hours} h"
+    if hours:
+        return f"{hours} h {minutes} min"
+    return f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
+
+
+def iso_time(seconds: float, timespec: str = "microseconds") -> str:
+    return datetime.fromtimestamp(seconds).astimezone().isoformat(timespec=timespec)

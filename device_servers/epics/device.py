@@ -17,7 +17,7 @@ from device_servers.epics.shapes import shape_of, text
 from device_servers.epics.state import StateFile
 from device_servers.epics.table import Table
 from device_servers.epics.value import ValueRecords
-from protocols.codec import FLAG, INTEGER, Choice
+from protocols.codec import FLAG, INTEGER, Choice, number
 from protocols.driver import StillLoadingError
 from protocols.errors import (
     BusyError,
@@ -28,7 +28,7 @@ from protocols.errors import (
     reason_of,
 )
 from protocols.health import Condition, Health
-from protocols.live import Listener, Live, Sample
+from protocols.live import Listener, Live, Sample, history
 from protocols.live.actions import MOST_BYTES, Report
 from protocols.parameter import Kind, Parameter
 
@@ -46,10 +46,12 @@ class Device(Listener):
         self.state_file = StateFile(state_folder, plan)
         options: dict[str, Any] = self.state_file.options
         driver = plan.catalog.driver_class(name=plan.name, **options)
-        self._live = live = Live(driver, self, spare_period=spare_period)
+        self._history = history.History(plan.name)
+        self._live = live = Live(driver, self, spare_period=spare_period, history=self._history)
         self._health = live.health
         self._shown: Health | None = None
-        self._logged = NO_ALARM
+        self._shown_revision: object = None
+        self._showing_history = threading.Lock()
         self._closed = threading.Event()
         self._ranges_are_stale = threading.Event()
         self._description = json.dumps(plan.catalog.description())
@@ -69,6 +71,10 @@ class Device(Listener):
         )
         self._outcomes = table.input(
             "Outcomes", text(MOST_BYTES), "How recent puts have ended, as JSON"
+        )
+        self._events = table.input("History", text(history.MOST_BYTES), "Recent events, as JSON")
+        self._state_since = table.input(
+            "StateSince", shape_of(number(0.1), "s"), "When State changed, in Unix time"
         )
         self._refresh = table.output(
             "Refresh",
@@ -90,7 +96,9 @@ class Device(Listener):
         self._outcomes.show(self._live.actions.as_json())
         self._write_error.show("")
         self._refresh.show("")
+        self._history.note("The IOC has started.")
         self._show_health()
+        self._show_history()
         for value in self._values.values():
             value.start()
         for command in self._commands:
@@ -129,6 +137,7 @@ class Device(Listener):
         if self._ticked_at < before:  # The clock has been set back.
             self._table.redate()
         self._pending.show(self._live.pending_reads)
+        self._show_history()
         if self.state_file.trouble:
             self.on_options({})
 
@@ -140,10 +149,10 @@ class Device(Listener):
         if self._shown == (condition, status):
             return
         state = alarms.OF_CONDITION.get(condition, NO_ALARM)
-        if self._shown and state != self._logged and not self._closed.is_set():
-            _log.warning("%s is %s: %s", self._plan.name, condition.name, status)
-            self._logged = state
         self._shown = Health(condition, status)
+        if not self._closed.is_set():
+            self._history.note_health(self._shown)
+        self._state_since.show(self._history.state_since)
         self._status.show(status)
         self._state.show(condition, state)
         # A move that has outlasted its timeout is a FAULT, and still not done.
@@ -154,6 +163,14 @@ class Device(Listener):
             self._done.show(None, state)
         else:
             self._done.show(condition is not Condition.MOVING and not is_stuck)
+
+    def _show_history(self) -> None:
+        """Only at a tick or on request, because the text is long enough to slow a scan."""
+        with self._showing_history:
+            if (revision := self._history.revision) != self._shown_revision:
+                self._shown_revision = revision
+                self._events.show(self._history.as_json())
+                self._state_since.show(self._history.state_since)
 
     def _put(self, name: str, work: Callable[[], object]) -> Alarm:
         try:
@@ -169,6 +186,9 @@ class Device(Listener):
 
     def _read_now(self, name: str | None) -> Alarm:
         """It is no write, so it leaves WriteError alone."""
+        if name == "History":
+            self._show_history()
+            return NO_ALARM
         named = [each for each, value in self._plan.values.items() if value.name == name]
         if not named:
             return alarms.of_write(InvalidValueError())

@@ -10,6 +10,7 @@ from pathlib import Path
 from device_servers.ending import stop_request
 from device_servers.epics.plan import DevicePlan, Names, spare_period
 from protocols.errors import ConfigurationError
+from protocols.live.event_log import log_events_to_stderr
 
 _RUNNING = "The IOC is running."
 
@@ -17,6 +18,7 @@ _RUNNING = "The IOC is running."
 def serve(plans: Sequence[DevicePlan], state_folder: Path, welcome: str = _RUNNING) -> None:
     """Until a signal asks for the end."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
+    log_events_to_stderr()
     stop = stop_request()
     with running_ioc(plans, state_folder):
         for plan in plans:

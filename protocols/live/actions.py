@@ -4,19 +4,20 @@ import itertools
 import json
 import os
 import threading
+import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
 from protocols.errors import reason_of, text_of
 from protocols.outcome import Outcome, Verdict
-from protocols.plain import as_text, plain
+from protocols.plain import as_ascii, as_text, plain
 
 FORMAT = 1
 _KEPT = {True: 20, False: 10}
 """By `lasts`, so that a flood of refused retries cannot push a move out."""
-_LONGEST_ARGUMENTS, _LONGEST_TEXT = 100, 600
-MOST_BYTES = 2 * sum(_KEPT.values()) * (_LONGEST_ARGUMENTS + _LONGEST_TEXT + 200)
+_LONGEST_ARGUMENTS, _LONGEST_TEXT, _LONGEST_CLIENT = 100, 600, 80
+MOST_BYTES = 2 * sum(_KEPT.values()) * (_LONGEST_ARGUMENTS + _LONGEST_TEXT + _LONGEST_CLIENT + 120)
 """Of `as_json`."""
 
 
@@ -32,10 +33,13 @@ class Report(NamedTuple):
     reason: str
     text: str
     """Why it did not end well. After a good end, what the instrument warned of."""
+    client: str = ""
+    """Who sent it, if the control system tells."""
 
 
 class Action:
-    def __init__(self, number: int, name: str, arguments: Sequence[Any]) -> None:
+    def __init__(self, number: int, name: str, arguments: Sequence[Any], client: str) -> None:
+        self.began_at = time.monotonic()
         self.outcome = Outcome()
         self.lasts = False
         self.noted: Verdict | None = None
@@ -43,17 +47,18 @@ class Action:
         self.told = threading.Event()
         """Set once listeners know of everything up to its end."""
         self._number, self._name, self._arguments = number, name, arguments_text(arguments)
+        self._client = _cut(client, _LONGEST_CLIENT)
 
     def report(self) -> Report:
         outcome = self.outcome
         self.noted, error = outcome.verdict, outcome.error
         reason, text = (reason_of(error), text_of(error)) if error else ("", outcome.warning)
         start = self._number, self._name, self._arguments, self.lasts
-        return Report(*start, self.noted.name, reason, _cut(text, _LONGEST_TEXT))
+        return Report(*start, self.noted.name, reason, _cut(text, _LONGEST_TEXT), self._client)
 
 
 class _Caller(threading.local):
-    name = ""
+    name = client = ""
     begun: list[Action] | None = None
 
 
@@ -69,19 +74,20 @@ class Actions:
         self._caller = _Caller()
 
     def begin(self, name: str, arguments: Sequence[Any]) -> Action:
-        action = Action(next(self._numbers), self._caller.name or name, arguments)
-        if self._caller.begun is not None:
-            self._caller.begun.append(action)
+        caller = self._caller
+        action = Action(next(self._numbers), caller.name or name, arguments, caller.client)
+        if caller.begun is not None:
+            caller.begun.append(action)
         return action
 
     @contextmanager
-    def named(self, name: str) -> Iterator[None]:
-        """For a front end, which may know a value by another name than the driver does."""
-        self._caller.name = name
+    def named(self, name: str, client: str = "") -> Iterator[None]:
+        """For a front end, which knows the client, and may have its own name for a value."""
+        self._caller.name, self._caller.client = name, client
         try:
             yield
         finally:
-            self._caller.name = ""
+            self._caller.name = self._caller.client = ""
 
     @contextmanager
     def collected(self) -> Iterator[list[Action]]:
@@ -116,4 +122,4 @@ def arguments_text(arguments: Sequence[Any]) -> str:
 
 
 def _cut(text: str, length: int) -> str:
-    return as_text(text).encode("ascii", "backslashreplace").decode()[:length]
+    return as_ascii(text)[:length]

@@ -20,6 +20,7 @@ from protocols.errors import (
 from protocols.health import Health
 from protocols.line import Call, Priority
 from protocols.live.actions import Action, Actions
+from protocols.live.history import History
 from protocols.live.lock import InstrumentLock
 from protocols.live.long_command import LongCommand
 from protocols.live.outbox import Clock, Listener, Outbox
@@ -49,6 +50,8 @@ class Live(Generic[D]):
 
     It owns the driver from now on. Every method is safe to call from any thread, and one that
     reads or acts returns only once the listeners have heard of its result.
+
+    A front end that adds to the health passes its own `history`, and notes the State there itself.
     """
 
     def __init__(
@@ -58,10 +61,13 @@ class Live(Generic[D]):
         clock: Clock = time,
         spare_period: float = SPARE_PERIOD,
         actions: Actions | None = None,
+        history: History | None = None,
     ) -> None:
         self.driver = driver
         self.health = CONNECTING
         self.actions = actions or Actions()
+        self.history = history or History(driver.link.settings.name, clock)
+        self._notes_state = history is None
         self._clock = clock
         self._outbox = Outbox(listeners, clock)
         self._schedule = Schedule(spare_period)
@@ -77,6 +83,7 @@ class Live(Generic[D]):
         self._worker = Worker(self._step_or_fault, driver.link.settings.name)
         driver.auto_connect = False
         driver.on_news = driver.link.on_down = self._note_news
+        driver.on_event = self.history.note
 
     def __enter__(self) -> Self:
         self.start()
@@ -111,6 +118,7 @@ class Live(Generic[D]):
         self._note_outcomes()
         self._note_options()
         self._outbox.tell()
+        self.history.flush(is_last=True)
         self._schedule.abandon()
 
     # Reading. Clients, polls and the background thread all go through `_read`.
@@ -373,6 +381,8 @@ class Live(Generic[D]):
     def _note_health(self, health: Health) -> None:
         if health != self.health:
             self.health = health
+            if self._notes_state:
+                self.history.note_health(health)
             self._outbox.note(lambda listener: listener.on_health(health))
 
     def _note_outcomes(self) -> None:
@@ -385,7 +395,10 @@ class Live(Generic[D]):
                 self._under_way.pop(action, None)
 
     def _report(self, action: Action) -> None:
+        # Its first event is dated when it was asked for, and so stands before what it has caused.
+        age = time.monotonic() - action.began_at if action.noted is None else 0.0
         report = action.report()
+        self._outbox.then(lambda: self.history.note_action(report, age))
         self._outbox.then(lambda: self.actions.publish(action, report))
         self._outbox.note(lambda listener: listener.on_action(report))
 
@@ -453,6 +466,7 @@ class Live(Generic[D]):
     def _tick(self) -> None:
         self._tick_due = self._clock.monotonic() + _TICK_SECONDS
         self._outbox.now()  # It notices a step of the clock, even if nothing is read.
+        self.history.flush()
         self._outbox.note(lambda listener: listener.on_tick())
         self._outbox.tell()
 

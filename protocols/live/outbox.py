@@ -15,7 +15,7 @@ from protocols.parameter import Parameter
 
 _TICK = 1e-6
 """The least step between two times that a control system can tell apart."""
-_LEAST_STEP = 0.05
+LEAST_STEP = 0.05
 """A smaller jump between the two clocks may be only the time that it takes to read them."""
 
 
@@ -65,7 +65,7 @@ class Outbox:
         with self._writing:
             before, now = self._clock.monotonic(), self._clock.time()
             least = now - self._clock.monotonic() - self._epoch
-            if least > _LEAST_STEP or now - before - self._epoch < -_LEAST_STEP:
+            if least > LEAST_STEP or now - before - self._epoch < -LEAST_STEP:
                 self._follow_step(least)
             return max(now, self._time + _TICK)
 
