@@ -45,5 +45,9 @@ def as_duration(seconds: float) -> str:
     return f"{minutes} min {seconds} s" if minutes else f"{seconds} s"
 
 
+def local_time(seconds: float) -> str:
+    return f"{datetime.fromtimestamp(seconds):%Y-%m-%d %H:%M:%S}"
+
+
 def iso_time(seconds: float, timespec: str = "microseconds") -> str:
     return datetime.fromtimestamp(seconds).astimezone().isoformat(timespec=timespec)

@@ -24,13 +24,13 @@ def status(pattern: Pattern = "*") -> None:
 
     database = open_database()
     rows = survey(database, devices_matching(database, pattern))
-    table = [("Device", "State", "Reading", "Status", "Line load"), *map(astuple, rows)]
+    table = [("Device", "State", "For", "Reading", "Status", "Line load"), *map(astuple, rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for line in table:
-        device, state, reading, text, load = (
+        device, state, held, reading, text, load = (
             (cell or "-").ljust(width) for cell, width in zip(line, widths, strict=True)
         )
-        typer.echo("  ".join([device, state, reading, load, text]).rstrip())
+        typer.echo("  ".join([device, state, held, reading, load, text]).rstrip())
     if any(row.state in ("FAULT", "UNKNOWN") for row in rows):
         raise typer.Exit(1)
 

@@ -15,6 +15,7 @@ _COMMANDS = {
     "probe": "probe:probe",
     "register": "register:register",
     "status": "inventory:status",
+    "history": "history:history",
     "export": "inventory:export",
     "remove": "inventory:remove",
     "example": "example:example",

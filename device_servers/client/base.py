@@ -112,6 +112,10 @@ class Client(ABC):
         """The recent actions, as `Outcomes` gives them. None from a server that is too old."""
 
     @abstractmethod
+    def history(self) -> Described | None:
+        """The recent events, as `History` gives them. None from a server that is too old."""
+
+    @abstractmethod
     def send_value(self, name: str, value: Any) -> "Future[Any]":
         """Never twice. A refusal is raised at once, or else by the future."""
 

@@ -84,6 +84,12 @@ class IocClient(Client):
         (record,) = self._get("Outcomes" if is_offered else "State")
         return json.loads(_value_of(record)) if is_offered else None
 
+    def history(self) -> Described | None:
+        if "History" not in self._records:
+            return None
+        self._put_and_wait("Refresh", "History")
+        return dict(json.loads(_value_of(*self._get("History"))))
+
     def own_among(self, reports: list[Report], arguments: str) -> list[Report]:
         """A put completes when it has ended, even if that was with a refusal."""
         ended = [each for each in reports if each.verdict != Verdict.UNDER_WAY.name]

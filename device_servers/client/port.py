@@ -92,6 +92,9 @@ class PortClient(Client, Listener):
     def outcomes(self) -> Described:
         return json.loads(self._live.actions.as_json())  # type: ignore[no-any-return]
 
+    def history(self) -> Described:
+        return json.loads(self._live.history.as_json())  # type: ignore[no-any-return]
+
     def send_value(self, name: str, value: Any) -> "Future[Any]":
         with self._live.actions.named(name):
             self._live.write(self._catalog.attributes[name].parameter, value)

@@ -97,6 +97,9 @@ class TangoClient(Client):
     def outcomes(self) -> Described | None:
         return self._ask_for_json("Outcomes")
 
+    def history(self) -> Described | None:
+        return self._ask_for_json("History")
+
     def send_value(self, name: str, value: Any) -> "Future[Any]":
         choices = self.attributes[name].expected.choices
         with self._sending(name, value):

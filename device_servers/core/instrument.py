@@ -2,6 +2,7 @@
 
 import functools
 import json
+import re
 import textwrap
 import types
 from collections import defaultdict
@@ -31,6 +32,7 @@ from protocols.errors import (
 from protocols.health import Condition, Health
 from protocols.live import Live, Sample
 from protocols.live.actions import Actions
+from protocols.live.history import History
 from protocols.parameter import Kind, Parameter
 from protocols.register import Computed
 
@@ -38,10 +40,13 @@ D = TypeVar("D", bound=Driver)
 T = TypeVar("T")
 
 _DATABASE_SECONDS = 1.0
+_REMOTE = re.compile(r"giop:\w+:\[?(?:::ffff:)?(.+?)\]?:\d+")
 _sessions: dict[str, Session] = {}
 """By device. After DevRestart the old device lives on until its last client has left."""
 _actions: dict[str, Actions] = defaultdict(Actions)
 """By device. They outlive Init, so that a client learns what Init has done to its action."""
+_histories: dict[str, History] = {}
+"""By device. They outlive Init too."""
 
 # ATKPanel makes every field as wide as its longest text, unless that stands in a spectrum.
 _ERROR_IN_BRIEF = Parameter(
@@ -98,7 +103,9 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         name, util, is_init = self.get_name(), tango.Util.instance(), hasattr(self, "_publisher")
         while before := _sessions.pop(name, None):
             before.close()
-        self._publisher, self._session = Publisher(self, self.catalog().attributes), None
+        history = _histories.setdefault(name, History(name))
+        history.note("Init was run." if is_init else "The device has started.", self._client())
+        self._publisher, self._session = Publisher(self, self.catalog().attributes, history), None
         self._answers: dict[str, Sample] = {}
         self._writes: dict[str, Any] = {}
         enable_events(self, self.catalog())
@@ -110,7 +117,9 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         except Exception as error:
             self._no_session = ConfigurationError(describe(error))
             self._publisher.health = Health(Condition.FAULT, f"{describe(error)} Then run Init.")
+            history.note_health(self._publisher.health)
         else:
+            history.note_health(self._publisher.health)  # Before the session can note a later one.
             self._session = _sessions[name] = session
             session.start()
         if util.is_svr_starting():
@@ -155,6 +164,17 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         """Attributes that wait for their turn on the line. Stays above 0 on an overloaded one."""
         return self._session.live.pending_reads if self._session else 0
 
+    @attribute(  # type: ignore[untyped-decorator]
+        dtype=float,
+        label="State since",
+        unit="s",
+        format="%.0f",
+        display_level=tango.DispLevel.EXPERT,
+    )
+    def StateSince(self) -> float:
+        """When the State last changed, in seconds since 1970."""
+        return self._publisher.history.state_since
+
     @command(  # type: ignore[untyped-decorator]
         dtype_out=str,
         doc_in="What panels and snapshots need to know beyond Tango's own metadata.",
@@ -185,6 +205,15 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     )
     def Outcomes(self) -> str:
         return _actions[self.get_name()].as_json()
+
+    @command(  # type: ignore[untyped-decorator]
+        dtype_out=str,
+        doc_in="The recent changes of State, outages, writes and commands.",
+        doc_out="JSON: each event's time, kind, name, text and client, the oldest first",
+        display_level=tango.DispLevel.EXPERT,
+    )
+    def History(self) -> str:
+        return self._publisher.history.as_json()
 
     def read_attr_hardware(self, attr_list: list[int]) -> None:
         """Take the samples here, the only point in a read at which the monitor may be released."""
@@ -217,7 +246,7 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
     def act(self, name: str, action: Callable[[Live[Any]], T]) -> T:
         """Run a write or a command on the live instrument, and raise its error as Tango's."""
         try:
-            with _actions[self.get_name()].named(name):
+            with _actions[self.get_name()].named(name, self._client()):
                 return self._require_session().act(action)
         except Exception as error:
             self._publisher.log_if_unforeseen(error)
@@ -233,6 +262,14 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         self._publisher.announce()
         polling.remove_command_soon(self.get_name(), command_name)
         raise ask_the_device(f"{self.get_name()}/{command_name}", notice)
+
+    def _client(self) -> str:
+        """Who has made the present call. Its host's name would take a look-up, which may hang."""
+        if (ident := self.get_client_ident()) is None:
+            return ""
+        remote = _REMOTE.fullmatch(ident.client_ip)  # Otherwise it came through a Unix socket.
+        program = ident.java_main_class or (ident.client_pid and f"pid {ident.client_pid}")
+        return f"{remote[1] if remote else 'localhost'} {program or ''}".strip()
 
     def _exposed_at(self, indices: list[int]) -> list[Exposed]:
         attributes, exposed = self.get_device_attr(), self.catalog().attributes

@@ -12,6 +12,7 @@ from tango.server import run
 from device_servers.core import polling, pool, properties
 from device_servers.core.failures import describe
 from device_servers.ending import FAILED
+from device_servers.event_output import log_events_to_stderr
 from device_servers.latin_1 import accept_latin_1
 from protocols.errors import ConfigurationError
 from protocols.line.port import allow_many_ports
@@ -59,6 +60,7 @@ def serve_chosen(
         pool.reserve_threads(f"{executable}/{arguments[0]}")
     allow_many_ports()
     accept_latin_1()
+    log_events_to_stderr()
     try:
         util = tango.Util.init([executable, *arguments])
         util.set_polling_threads_pool_size(pool.THREADS_WITHOUT_DATABASE)

@@ -3,6 +3,8 @@
 import time
 from collections.abc import Callable
 
+from protocols.plain import as_text
+
 _QUIET_SECONDS = 60.0
 _MOST_LINES_A_MINUTE = 20
 
@@ -23,4 +25,4 @@ class ThrottledLog:
         self._written_at = recent | {text: now}
         note = f" ({self._left_out} repeats left out)" if self._left_out else ""
         self._left_out = 0
-        stream("%s", text + note)
+        stream("%s", as_text(text) + note)

@@ -14,8 +14,9 @@ from device_servers.core.failures import as_dev_failed, describe, plain
 from device_servers.core.log import ThrottledLog
 from device_servers.core.workarounds import PollingBuffers, show_set_value, state_set
 from protocols.errors import InstrumentError
-from protocols.health import Condition
+from protocols.health import Condition, Health
 from protocols.live import Quality, Sample
+from protocols.live.history import History
 from protocols.live.supervisor import CONNECTING
 
 _QUALITIES = {each: AttrQuality.names[f"ATTR_{each.name}"] for each in Quality}
@@ -24,7 +25,8 @@ _NOTHING = {float: float("nan"), int: 0, bool: False, str: ""}
 
 
 class Publisher:
-    def __init__(self, device: Any, names: Iterable[str]) -> None:
+    def __init__(self, device: Any, names: Iterable[str], history: History) -> None:
+        self.history = history
         self.samples: dict[str, Sample] = {}
         """The latest of each attribute."""
         self.health = CONNECTING
@@ -36,6 +38,7 @@ class Publisher:
         self._device = device
         self._attributes = {name: device.get_device_attr().get_attr_by_name(name) for name in names}
         self._announced: tuple[DevState, str] | None = None
+        self._announced_since = 0.0
         self._log = ThrottledLog()
 
     def has_subscriber(self, name: str) -> bool:
@@ -90,6 +93,13 @@ class Publisher:
             self.push_event(exposed.name, *event)
 
     def current(self) -> tuple[DevState, str]:
+        return self._state_and_status(self._with_limits())
+
+    def _state_and_status(self, health: Health) -> tuple[DevState, str]:
+        status = plain(" ".join([health.text, *self.notices, *self.remarks]))
+        return DevState.names[health.condition.name], status
+
+    def _with_limits(self) -> Health:
         """The instrument's health, to which Tango's alarm limits add."""
         condition, text = self.health
         crossed = [
@@ -98,12 +108,16 @@ class Publisher:
             if condition in _QUIET and (sample := self.samples.get(name)) and sample.has_value
             if (found := alarms.violation(attribute, sample))
         ]
-        name = "ALARM" if crossed and condition is Condition.ON else condition.name
-        return DevState.names[name], plain(" ".join([*crossed, text, *self.notices, *self.remarks]))
+        condition = Condition.ALARM if crossed and condition is Condition.ON else condition
+        return Health(condition, " ".join([*crossed, text]))
 
     def announce(self) -> None:
-        """Push State and Status if they have changed."""
-        state, status = now = self.current()
+        """Push State, Status and StateSince if they have changed, and tell the history."""
+        self.history.note_health(health := self._with_limits())
+        if (since := self.history.state_since) != self._announced_since:
+            self._announced_since = since
+            self.push_event("StateSince", since)
+        state, status = now = self._state_and_status(health)
         before, self._announced = self._announced, now
         if now == before:
             return

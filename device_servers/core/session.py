@@ -41,7 +41,7 @@ class Session(Listener):
         publisher: Publisher,
         actions: Actions,
     ):
-        self.live = Live(driver, self, actions=actions)
+        self.live = Live(driver, self, actions=actions, history=publisher.history)
         self._device = device
         self.name = device.get_name()
         self._catalog = catalog

@@ -48,7 +48,7 @@ def enable_events(device: Any, catalog: Catalog[Exposed]) -> None:
     if device.get_device_attr().get_attr_by_name("State").is_archive_event():
         return
     thresholds = {name: not each.parameter.streamed for name, each in catalog.attributes.items()}
-    thresholds |= {"PendingReads": True, "State": False, "Status": False}
+    thresholds |= {"PendingReads": True, "StateSince": False, "State": False, "Status": False}
     for name, detect in thresholds.items():
         device.set_change_event(name, True, detect)
         device.set_archive_event(name, True, detect)

@@ -187,6 +187,7 @@ class Device(Listener):
     def _read_now(self, name: str | None) -> Alarm:
         """It is no write, so it leaves WriteError alone."""
         if name == "History":
+            self._shown_revision = None  # The text also tells the IOC's present time.
             self._show_history()
             return NO_ALARM
         named = [each for each, value in self._plan.values.items() if value.name == name]

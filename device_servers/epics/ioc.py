@@ -9,8 +9,8 @@ from pathlib import Path
 
 from device_servers.ending import stop_request
 from device_servers.epics.plan import DevicePlan, Names, spare_period
+from device_servers.event_output import log_events_to_stderr
 from protocols.errors import ConfigurationError
-from protocols.live.event_log import log_events_to_stderr
 
 _RUNNING = "The IOC is running."
 

@@ -8,6 +8,7 @@ from device_servers.panels.burst import BurstView
 from device_servers.panels.context import Context
 from device_servers.panels.displays import State, Status
 from device_servers.panels.fields import label, row
+from device_servers.panels.history import HistoryView
 from device_servers.panels.inputs import Input, Stepper
 from device_servers.panels.loader import DeviceWidget
 from device_servers.panels.metadata import Item, Metadata
@@ -71,6 +72,8 @@ class InstrumentPanel(DeviceWidget):
             tabs.addTab(_beside([BurstView(series, context)], controls), stream)
         for name in filter(members.get, ("Settings", "Expert")):
             tabs.addTab(_Lazy(members[name], context), name)
+        if "History" in device.client.commands:
+            tabs.addTab(HistoryView(device.client), "History")
         return tabs
 
     def _operation(self, members: list[Member]) -> Any:

@@ -11,15 +11,17 @@ import queue
 import subprocess
 import sys
 import threading
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Any
 
 import tango
 
 from device_servers.errors import ToolError
 from device_servers.tango_db.database import tango_errors
 from device_servers.tango_db.display import reading_text
+from protocols.plain import as_duration
 
 _QUIET_SECONDS = 2.0
 """We give up on the rest when no device has answered for this long."""
@@ -30,6 +32,7 @@ _START_SECONDS = 30.0
 class Row:
     device: str
     state: str = "UNKNOWN"
+    held: str = ""
     reading: str = ""
     status: str = ""
     line_load: str = ""
@@ -38,7 +41,7 @@ class Row:
 def survey(database: tango.Database, devices: Iterable[str]) -> list[Row]:
     rows = {name: Row(name) for name in devices}
     silent = set(rows)
-    for name, fields in _answers(list(rows)):
+    for name, fields in answers(list(rows), __name__):
         vars(rows[name]).update(fields)
         silent.discard(name)
     with tango_errors("Cannot read the database"):
@@ -51,10 +54,11 @@ def survey(database: tango.Database, devices: Iterable[str]) -> list[Row]:
     return list(rows.values())
 
 
-def _answers(devices: list[str]) -> Iterator[tuple[str, dict[str, str]]]:
+def answers(devices: list[str], module: str) -> Iterator[tuple[str, dict[str, Any]]]:
+    """`module` is run as the second process, and calls `ask_all`."""
     lines: queue.SimpleQueue[str] = queue.SimpleQueue()
     with subprocess.Popen(
-        [sys.executable, "-P", "-m", __name__],
+        [sys.executable, "-P", "-m", module],
         stdin=subprocess.PIPE,
         stdout=subprocess.PIPE,
         text=True,
@@ -92,6 +96,9 @@ def _fields_of(name: str) -> Iterator[dict[str, str]]:
     """State and Status come first, because a reading may have to wait for the instrument."""
     device = tango.DeviceProxy(name)
     yield {"state": str(device.state()), "status": " ".join(device.status().split())}
+    with suppress(tango.DevFailed):  # An older server lacks it.
+        since = device.read_attribute("StateSince")  # Both of its times are by the server's clock.
+        yield {"held": as_duration(max(0, since.time.totime() - since.value))}
     with suppress(tango.DevFailed):  # A device with a bad property has no line.
         if (load := device.read_attribute("LineLoad").value) is not None:
             yield {"line_load": f"{load:.0f} %"}
@@ -100,12 +107,12 @@ def _fields_of(name: str) -> Iterator[dict[str, str]]:
         yield {"reading": reading_text(device, main, described["attributes"][main])}
 
 
-def _ask_all(devices: list[str]) -> None:
+def ask_all(devices: list[str], fields_of: Callable[[str], Iterator[dict[str, Any]]]) -> None:
     printing = threading.Lock()
 
     def ask(name: str) -> None:
         with tango.EnsureOmniThread(), suppress(tango.DevFailed):
-            for fields in _fields_of(name):
+            for fields in fields_of(name):
                 with printing:
                     print(json.dumps([name, fields]), flush=True)
 
@@ -119,4 +126,4 @@ def _ask_all(devices: list[str]) -> None:
 
 
 if __name__ == "__main__":
-    _ask_all(json.load(sys.stdin))
+    ask_all(json.load(sys.stdin), _fields_of)

@@ -328,7 +328,7 @@ class Digitel(Driver):
             settings.address, settings.replies_name_sender = None, False
             settings.protocol += " over telnet"
         self._channel: Channel = Channel(self)
-        self._supply: Supply = Supply(self._channel)
+        self._supply: Supply = Supply(self._channel, self.note_event)
         self._relinker = Relinker(
             self._channel,
             self.link,

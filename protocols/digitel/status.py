@@ -3,6 +3,7 @@
 import math
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from typing import NamedTuple
 
@@ -36,8 +37,9 @@ class Observation(NamedTuple):
 
 
 class Supply:
-    def __init__(self, channel: Channel) -> None:
+    def __init__(self, channel: Channel, note_event: Callable[[str], None]) -> None:
         self._channel = channel
+        self._note_event = note_event
         self._guard = threading.Lock()
         self._seen: Observation | None = None
         self._blind_because = "It has not been asked yet."
@@ -201,4 +203,6 @@ class Supply:
                 self._came_on_at = now
             if before and before.on and not seen.on:
                 self._went_off_unasked = now - self._off_sent_at > _OFF_SHOWS_SECONDS
+                if self._went_off_unasked:
+                    self._note_event("High voltage went off without a command from here.")
             self._seen, self._seen_at = seen, began

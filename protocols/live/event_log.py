@@ -13,14 +13,6 @@ _MOST_LINES = 5
 _log = logging.getLogger(__name__)
 
 
-def log_events_to_stderr() -> None:
-    """For a server. systemd and Tango's Starter both keep standard error."""
-    if not _log.handlers:
-        _log.addHandler(logging.StreamHandler())
-        _log.setLevel(logging.INFO)
-        _log.propagate = False
-
-
 class EventLog:
     """Of the lines that it holds back it writes each topic's last, before any later line."""
 

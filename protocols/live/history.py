@@ -62,6 +62,8 @@ class History:
         self._epoch = -math.inf
         self._health, self._since = CONNECTING, clock.monotonic()
         self._last_known = Condition.UNKNOWN
+        self._is_in_outage = False
+        """The State is UNKNOWN, and not just because of a start or an Init."""
 
     @property
     def state_since(self) -> float:
@@ -84,7 +86,8 @@ class History:
         with self._lock:
             events = [each._asdict() for each in self.events()]
             dropped = self._count - len(events)
-        return json.dumps({"format": FORMAT, "dropped": dropped, "events": events})
+        now = self._clock.time()
+        return json.dumps({"format": FORMAT, "now": now, "dropped": dropped, "events": events})
 
     def note(self, text: str, client: str = "") -> None:
         """Something that is neither a change of State nor an action."""
@@ -105,14 +108,14 @@ class History:
             before, self._health = self._health, health
             (state, cause), now, outage = health, self._clock.monotonic(), None
             if state is not before.condition:
-                if before.condition is Condition.UNKNOWN and before != CONNECTING:
-                    outage = round(now - self._since, 3)
-                self._since = now
+                outage = round(now - self._since, 3) if self._is_in_outage else None
+                self._since, self._is_in_outage = now, False
             elif not _has_new_cause(before, health):
                 return
             after = "" if outage is None else f" after an outage of {as_duration(outage)}"
             event = Event(now, "state", state.name, f"{state.name}{after}: {cause}", "", outage)
             if state is Condition.UNKNOWN:
+                self._is_in_outage |= health != CONNECTING
                 self._add(event, state)
             else:  # A trip that an outage has hidden is not like a return to the same State.
                 self._add(event, (self._last_known, state, _gist(cause)))

@@ -201,3 +201,14 @@ def test_an_action_without_described_arguments_takes_its_tango_type(demo, screen
             operator.panel.close()
         finally:
             sandbox.stop(server)
+
+
+def test_the_history_shows_a_write_and_who_sent_it(screen, operate):
+    operator = operate("ThermoMeterCT", "History")
+    table = operator["History"]
+    operator.device.Emissivity = 0.875
+    (row,) = screen.wait_until(
+        lambda: table.findItems("Emissivity 0.875: done.", Qt.Qt.MatchExactly, 2)
+    )
+    assert re.fullmatch(r"\S+ pid \d+", row.text(1))
+    screen.photograph(operator.panel, "history")

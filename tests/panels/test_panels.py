@@ -133,7 +133,7 @@ def test_a_description_without_the_newer_keys_is_enough(demo, screen, monkeypatc
 
     monkeypatch.setattr(metadata, "read_description", as_first_released)
     operator = screen.operate("demo/pyrometer/1")
-    assert operator.tab_names == ["Operation", "Burst", "Settings", "Expert"]
+    assert operator.tab_names == ["Operation", "Burst", "Settings", "Expert", "History"]
     operator.open("Settings").sees("Emissivity", "0.")
     operator.panel.close()
 

@@ -126,9 +126,12 @@ def check_status(lab):
     psutil.Process(hung.pid).suspend()
 
     header, *lines = cli("status", f"{domain}/*", status=1).splitlines()
-    assert re.split("  +", header) == ["Device", "State", "Reading", "Line load", "Status"]
+    assert re.split("  +", header) == ["Device", "State", "For", "Reading", "Line load", "Status"]
     rows = {cells[0]: cells[1:] for cells in (re.split("  +", line) for line in lines)}
     assert len(rows) == 5
+    held = {name: cells.pop(1) for name, cells in rows.items()}
+    assert re.fullmatch(r"[\d.]+ s", held[faulty])
+    assert held[f"{domain}/hung/1"] == "-"
     assert rows[good][0] == "ON"
     assert re.match(r"\d", rows[good][1])
     assert re.fullmatch(r"\d+ %", rows[good][2])
