@@ -18,6 +18,7 @@ _LOOK_SECONDS = 0.02
 _ALIVE_SECONDS = 0.2
 _GONE_SECONDS, _SILENT_SECONDS = 2.0, 20.0
 """How long we wait for a server that takes no connection, and for one that does not answer."""
+_BUSY = (Condition.MOVING, Condition.RUNNING)
 _NEAR = 0.02
 """A position that is no whole number ends on the instrument's nearest step."""
 
@@ -59,7 +60,7 @@ class Pending:
         """Returns a command's result, and raises unless it has ended well. `show` gets Status."""
         try:
             while not self.has_ended():
-                if show and (health := self._client.health()).condition is not Condition.UNKNOWN:
+                if show and (health := self._client.health()).condition in _BUSY:
                     show(health.text)
                 if stop and stop.is_set():
                     raise ToolError("Stopped waiting, which does not stop a move.")

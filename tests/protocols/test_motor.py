@@ -5,7 +5,7 @@ from contextlib import contextmanager
 
 import pytest
 
-from protocols.errors import BusyError, InvalidValueError, LinkError, MoveError
+from protocols.errors import BusyError, InvalidValueError, LinkError, MoveError, SupersededError
 from protocols.health import READY, Condition
 from protocols.simulation import Host, Outage
 from tests.support import wait_until
@@ -94,3 +94,23 @@ def test_an_outage_drops_the_waiting_target_and_says_so(axis):
         motor.write(axis.position, axis.slider[1])
         motor.wait()
         assert motor.health == READY
+
+
+def test_a_thread_gets_the_verdict_of_its_own_move_though_another_has_moved_since(axis):
+    def move_back():
+        with pytest.raises(MoveError):
+            motor.wait()
+        motor.write(axis.position, axis.on_the_way - 100)
+        motor.wait()
+
+    with under_way(axis, axis.on_the_way) as (motor, _, _), ThreadPoolExecutor(1) as pool:
+        pool.submit(move_back).result()
+        with pytest.raises(MoveError, match=f"{axis.far} failed"):
+            motor.wait()
+
+
+def test_a_thread_learns_that_another_has_replaced_its_target(axis):
+    with under_way(axis, latest_target_wins=True) as (motor, _, _), ThreadPoolExecutor(1) as pool:
+        pool.submit(motor.write, axis.position, axis.on_the_way).result()
+        with pytest.raises(SupersededError):
+            motor.wait()
