@@ -91,7 +91,7 @@ def test_an_older_server_is_judged_by_state_and_position(drive):
 
 
 class Relay(ExitStack):
-    """Passes TCP on, but hangs up in place of the first reply to a request with `word` in it."""
+    """Passes TCP on, but hangs up in place of the first reply to the command `word`."""
 
     def __init__(self, port, word):
         super().__init__()
@@ -111,7 +111,7 @@ class Relay(ExitStack):
     def _pass_on(self, source, sink, is_request):
         with suppress(OSError):
             while data := source.recv(65536):
-                if is_request and self._word and self._word in data:
+                if is_request and self._word and self._word in data and b"command_inout" in data:
                     self._word, self._is_cutting = None, True
                 elif not is_request and self._is_cutting:
                     self._is_cutting = False
