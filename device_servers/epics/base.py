@@ -5,8 +5,10 @@ what a client sent before EPICS converted it. And its control limits clip a put.
 """
 
 import ctypes
+import functools
 import itertools
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from ctypes import CFUNCTYPE, POINTER, c_char_p, c_double, c_int, c_long, c_short, c_void_p
 from typing import Any
 
@@ -33,7 +35,12 @@ _callbacks: list[object] = []
 class _Field(ctypes.Structure):
     """The start of dbFldDes."""
 
-    _fields_ = (("pointers", c_void_p * 4), ("index", c_short), ("special", c_short))
+    _fields_ = (
+        ("texts", c_char_p * 3),
+        ("record_type", c_void_p),
+        ("index", c_short),
+        ("special", c_short),
+    )
 
 
 class _Entry(ctypes.Structure):
@@ -42,28 +49,48 @@ class _Entry(ctypes.Structure):
     _fields_ = (("pointers", c_void_p * 2), ("field", POINTER(_Field)))
 
 
-class _Address(ctypes.Structure):
+class Address(ctypes.Structure):
     """dbAddr."""
 
     _fields_ = (
         ("record", c_void_p),
         ("value", c_void_p),
-        ("field", c_void_p),
+        ("field", POINTER(_Field)),
         ("capacity", c_long),
         ("type_and_size", c_short * 2),
         ("special", c_short),
     )
 
 
-_Convert = CFUNCTYPE(c_long, POINTER(_Address), c_void_p, c_long, c_long, c_long)
+_Convert = CFUNCTYPE(c_long, POINTER(Address), c_void_p, c_long, c_long, c_long)
 _parse = CFUNCTYPE(c_int, c_char_p, POINTER(c_double), c_void_p)(("epicsParseDouble", Com))
 
 
+@functools.cache
 def function(name: str, *arguments: Any, result: Any = c_int) -> Any:
     return CFUNCTYPE(result, *arguments)((name, dbCore))
 
 
 _is_value = function("dbIsValueField", c_void_p)
+
+
+def record_name(record: int) -> str:
+    return ctypes.string_at(record).decode(errors="replace")  # A record begins with its name.
+
+
+def field_name(address: Address) -> str:
+    return str(address.field.contents.texts[1].decode())
+
+
+@contextmanager
+def entry() -> Iterator[Any]:
+    """A cursor in the loaded records and their types."""
+    allocate = function("dbAllocEntry", c_void_p, result=POINTER(_Entry))
+    place = allocate(c_void_p.in_dll(dbCore, "pdbbase"))
+    try:
+        yield place
+    finally:
+        function("dbFreeEntry", c_void_p)(place)
 
 
 def parse_number(text: str) -> float:
@@ -83,18 +110,16 @@ def intercept_puts(on_put: OnPut) -> None:
     """Pass each put to a record's VAL through `on_put`, whichever protocol or link it came by."""
     # Only the converters of arrays can be replaced. EPICS uses them for one item too if the
     # record type locates the field, as mbbo does.
-    for record_type in ("ao", "bo"):
+    for record_type in ("ao", "bo", "ai", "bi", "mbbi", "int64in"):
         _value_field_of(record_type).special = _LOCATED_BY_RECORD
-        _functions_of(record_type)[_LOCATE] = _callback(
-            CFUNCTYPE(c_long, POINTER(_Address)), _locate
-        )
+        _functions_of(record_type)[_LOCATE] = callback(CFUNCTYPE(c_long, POINTER(Address)), _locate)
     sources = range(fields.DBF_ENUM + 1)
     row = c_void_p * (fields.DBF_DEVICE + 1)
     converters = (row * len(sources)).in_dll(dbCore, "dbPutConvertRoutine")
-    targets = (fields.DBF_DOUBLE, fields.DBF_ENUM, fields.DBF_CHAR)
+    targets = (fields.DBF_DOUBLE, fields.DBF_INT64, fields.DBF_ENUM, fields.DBF_CHAR)
     for source, target in itertools.product(sources, targets):
         convert = _intercepted(_Convert(converters[source][target]), source, on_put)
-        converters[source][target] = _callback(_Convert, convert)
+        converters[source][target] = callback(_Convert, convert)
 
 
 def _intercepted(convert: Any, source: int, on_put: OnPut) -> Callable[..., int]:
@@ -125,9 +150,9 @@ def _locate(address: Any) -> int:
     return 0
 
 
-def _callback(kind: Any, work: Callable[..., int]) -> int | None:
-    _callbacks.append(callback := kind(work))
-    return ctypes.cast(callback, c_void_p).value
+def callback(kind: Any, work: Callable[..., int]) -> int | None:
+    _callbacks.append(made := kind(work))
+    return ctypes.cast(made, c_void_p).value
 
 
 def _functions_of(record_type: str) -> Any:
@@ -135,12 +160,9 @@ def _functions_of(record_type: str) -> Any:
 
 
 def _value_field_of(record_type: str) -> Any:
-    pointer = POINTER(_Entry)
-    entry = function("dbAllocEntry", c_void_p, result=pointer)(c_void_p.in_dll(dbCore, "pdbbase"))
-    function("dbFindRecordType", pointer, c_char_p)(entry, record_type.encode())
-    function("dbFirstField", pointer, c_int)(entry, 0)
-    while function("dbGetFieldName", pointer, result=c_char_p)(entry) != b"VAL":
-        function("dbNextField", pointer, c_int)(entry, 0)
-    field = entry.contents.field[0]
-    function("dbFreeEntry", pointer)(entry)
-    return field
+    with entry() as place:
+        function("dbFindRecordType", c_void_p, c_char_p)(place, record_type.encode())
+        function("dbFirstField", c_void_p, c_int)(place, 0)
+        while place.contents.field.contents.texts[1] != b"VAL":
+            function("dbNextField", c_void_p, c_int)(place, 0)
+        return place.contents.field[0]

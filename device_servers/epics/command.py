@@ -5,10 +5,10 @@ from collections.abc import Callable
 from typing import Any
 
 from device_servers.epics import access
-from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Output
+from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Given, Output
 from device_servers.epics.shapes import shape_of
 from device_servers.epics.table import Table
-from device_servers.epics.value import Put, readable
+from device_servers.epics.value import Put, checking, readable
 from protocols.codec import FLAG, Codec, Series
 from protocols.command import Argument, Command, upper_camel
 from protocols.errors import InvalidValueError
@@ -57,24 +57,29 @@ class CommandRecords:
     def _name_of(self, argument: Argument) -> str:
         return f"{self._declared.name}_{upper_camel(argument.name)}"
 
-    def _keep(self, argument: Argument, value: Any) -> Callable[[], Alarm]:
-        def check() -> None:
-            self._arguments[argument].show(None, UNDEFINED)  # No older value outlives a refusal.
-            self._arguments[argument].show(self._accepted(argument, readable(value)))
+    def _keep(self, argument: Argument, given: Given) -> Callable[[], Alarm]:
+        name, record = self._name_of(argument), self._arguments[argument]
 
-        return functools.partial(self._put, self._name_of(argument), check)
+        def check(value: Any) -> None:
+            record.show(None, UNDEFINED)  # No older value outlives a refusal.
+            with self._live.recorded(name, [value]):
+                record.show(self._accepted(argument, readable(value)))
 
-    def _begin(self, value: Any) -> Callable[[], Alarm]:
-        if value == 0:  # A button sends 0 when it is released.
+        return functools.partial(self._put, name, check, given)
+
+    def _begin(self, trigger: Given) -> Callable[[], Alarm]:
+        if trigger.value == 0:  # A button sends 0 when it is released.
             return lambda: NO_ALARM
-        given = {argument: record.given for argument, record in self._arguments.items()}
-        return functools.partial(self._put, self._declared.name, lambda: self._run(value, given))
+        given = {argument: record.given.value for argument, record in self._arguments.items()}
+        run = functools.partial(self._run, given)
+        return functools.partial(self._put, self._declared.name, run, trigger)
 
-    def _run(self, trigger: int | None, given: dict[Argument, Any]) -> None:
+    def _run(self, given: dict[Argument, Any], trigger: int | None) -> None:
         try:
-            if readable(trigger) != 1:
-                raise InvalidValueError(f"Put 1 to run the command, not {trigger}.")
-            arguments = [self._accepted(each, value) for each, value in given.items()]
+            with checking(self._live, self._declared.name, list(given.values())):
+                if readable(trigger) != 1:
+                    raise InvalidValueError(f"Put 1 to run the command, not {trigger}.")
+                arguments = [self._accepted(each, value) for each, value in given.items()]
             result = self._live.complete(lambda: self._live.call(self._method, *arguments))
         except Exception:
             for record in self._results:

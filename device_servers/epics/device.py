@@ -9,10 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from device_servers.epics import access, alarms
+from device_servers.epics import access, alarms, tuning
 from device_servers.epics.command import CommandRecords
 from device_servers.epics.plan import LONGEST_NAME, DevicePlan, Names
-from device_servers.epics.records import NO_ALARM, Alarm
+from device_servers.epics.records import NO_ALARM, Alarm, Given
+from device_servers.epics.senders import ClientPut
 from device_servers.epics.shapes import shape_of, text
 from device_servers.epics.state import StateFile
 from device_servers.epics.table import Table
@@ -80,11 +81,11 @@ class Device(Listener):
             "Refresh",
             text(LONGEST_NAME + 1),
             "Put a value's name to have it read now",
-            lambda name: functools.partial(self._read_now, name),
+            lambda given: functools.partial(self._read_now, given.value),
             ASG=access.REFRESH,
         )
         self._values = {
-            parameter: ValueRecords(table, live, self._put, parameter, value)
+            parameter: ValueRecords(table, live, self._put, parameter, value, self.state_file)
             for parameter, value in plan.values.items()
         }
         self._commands = [
@@ -113,6 +114,10 @@ class Device(Listener):
         self._live.close()
         if self.state_file.trouble:
             self.state_file.store({})
+
+    def on_field_put(self, put: ClientPut) -> None:
+        self._history.note(put.words.removeprefix(self._plan.prefix), put.client)
+        tuning.keep(self.state_file, self._plan.prefix, put)
 
     def on_sample(self, parameter: Parameter[Any], sample: Sample) -> None:
         if parameter in self._values:
@@ -173,10 +178,10 @@ class Device(Listener):
                 self._events.show(self._history.as_json())
                 self._state_since.show(self._history.state_since)
 
-    def _put(self, name: str, work: Callable[[], object]) -> Alarm:
+    def _put(self, name: str, work: Callable[[Any], object], given: Given) -> Alarm:
         try:
-            with self._live.actions.named(name):
-                work()
+            with self._live.actions.named(name, given.client):
+                work(given.value)
         except Exception as error:
             if not isinstance(error, InstrumentError):
                 _log.exception("The put to %s%s has failed.", self._plan.prefix, name)

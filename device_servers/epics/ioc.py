@@ -11,6 +11,7 @@ from device_servers.ending import stop_request
 from device_servers.epics.plan import DevicePlan, Names, Site, spare_period
 from device_servers.event_output import log_events_to_stderr
 from protocols.errors import ConfigurationError
+from protocols.live.history import History
 
 _RUNNING = "The IOC is running."
 
@@ -40,26 +41,38 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
     os.environ.setdefault("EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "NO")
     from softioc import softioc
 
-    from device_servers.epics import access
+    from device_servers.epics import access, senders, tuning
     from device_servers.epics.device import Device
     from device_servers.epics.records import dispatch, load_records
 
-    names, devices, period = Names(), [], spare_period(plans)
+    names, devices, period = Names(), {}, spare_period(plans)
     for plan in plans:
-        devices.append(Device(plan, names, state_folder, period))
+        devices[plan.name] = Device(plan, names, state_folder, period)
         load_records()
-    for device in devices:  # Now, and not when there is something to lose.
+    for plan in plans:
+        tuning.restore(devices[plan.name].state_file, plan.prefix)
+    for device in devices.values():  # Now, and not when there is something to lose.
         device.state_file.store({})
         if trouble := device.state_file.trouble:
             raise ConfigurationError(f"{trouble} Choose another folder with --state.")
+    others = History("IOC")
+
+    def on_field_put(put: senders.ClientPut) -> None:
+        if put.record in names.owners:
+            devices[names.owners[put.record]].on_field_put(put)
+        else:
+            others.note(put.words, put.client)
+
+    senders.follow_puts(names.owners, on_field_put)
     with access.enforced(site.access_file):
         softioc.iocInit(dispatch)
     try:
-        for device in devices:
+        for device in devices.values():
             device.start()
         yield
     finally:
+        others.flush(is_last=True)
         with ThreadPoolExecutor(len(devices)) as pool:
-            list(pool.map(Device.close, devices))
-    if losses := [each.state_file.loss for each in devices if each.state_file.trouble]:
+            list(pool.map(Device.close, devices.values()))
+    if losses := [each.state_file.loss for each in devices.values() if each.state_file.trouble]:
         raise ConfigurationError("\n".join(losses))

@@ -60,7 +60,8 @@ class Names:
     """Hands out the names of one IOC, and refuses those that EPICS could not serve."""
 
     def __init__(self) -> None:
-        self._owners: dict[str, str] = {}
+        self.owners: dict[str, str] = {}
+        """The device of each record."""
 
     def claim(self, plan: DevicePlan, suffix: str) -> str:
         name = plan.prefix + suffix
@@ -68,10 +69,10 @@ class Names:
             problem = "may hold only letters, digits and _ : ; < > { } [ ] + -"
         elif len(name) > LONGEST_NAME:
             problem = f"has {len(name)} characters, and EPICS allows {LONGEST_NAME}"
-        elif name in self._owners:
-            problem = f"is already used by {self._owners[name]}"
+        elif name in self.owners:
+            problem = f"is already used by {self.owners[name]}"
         else:
-            self._owners[name] = plan.name
+            self.owners[name] = plan.name
             return name
         raise ConfigurationError(
             f"{plan.name}: The record name {name!a} {problem}. "

@@ -20,7 +20,7 @@ from epicsdbbuilder import ResetRecords, dbd
 from softioc import alarm, builder
 from softioc.pythonSoftIoc import RecordWrapper
 
-from device_servers.epics import base
+from device_servers.epics import base, senders
 from device_servers.epics.shapes import Shape
 
 _DEVICE_TIME = -2
@@ -31,7 +31,7 @@ _ANY_NUMBER = (-1e12, 1e12)
 """A setpoint's range while none is known. A spin box would take 0 to 0 at its word."""
 _puts = ThreadPoolExecutor(sys.maxsize, "put")
 """A put lasts as long as its move, so none may wait for a thread. Each record has one at most."""
-_outputs: dict[str, "Output"] = {}
+_records: dict[str, "Record"] = {}
 
 _lock = base.function("dbScanLock", ctypes.c_void_p)
 _unlock = base.function("dbScanUnlock", ctypes.c_void_p)
@@ -47,6 +47,14 @@ class Alarm(NamedTuple):
     severity: int = alarm.NO_ALARM
     status: int = alarm.NO_ALARM
     message: str = ""
+
+
+class Given(NamedTuple):
+    """What a put has brought."""
+
+    value: Any = None
+    """None if it is not of the record's type."""
+    client: str = ""
 
 
 NO_ALARM = Alarm()
@@ -67,8 +75,8 @@ def dispatch(func: Callable[..., None], func_args: tuple[Any, ...] = (), **_: ob
 
 
 def _route_put(record: int, items: base.Items, store: Callable[[], bool]) -> bool:
-    output = _outputs.get(ctypes.string_at(record).decode())  # A record begins with its name.
-    return output._on_put(items, store) if output else store()
+    ours = _records.get(base.record_name(record))
+    return ours._on_put(items, store, senders.sender_of(record)) if ours else store()
 
 
 base.intercept_puts(_route_put)
@@ -80,6 +88,8 @@ class Record:
         self.name: str = wrapper.name
         self._wrapper = wrapper
         self._shape = shape
+        self._state = UNDEFINED
+        _records[self.name] = self
         if shape.form:
             wrapper.add_info("Q:form", shape.form)
 
@@ -97,6 +107,9 @@ class Record:
             seconds = ctypes.c_uint32.from_address(record.record.value + record.fields["TIME"][0])
             if seconds.value + _EPICS_EPOCH > (now := time.time()):
                 record.TIME = now
+
+    def _on_put(self, items: base.Items, store: Callable[[], bool], client: str) -> bool:
+        return False
 
     def _display_range(self, record: Any, low: float, high: float) -> None:
         if (low, high) != (record.LOPR, record.HOPR):
@@ -119,26 +132,31 @@ class Record:
 
 
 class Input(Record):
-    """Clients cannot write it. It is INVALID until it is first shown."""
+    """Clients can tune its fields, but not write its value. It is INVALID until it is first shown."""
 
     def __init__(self, name: str, shape: Shape, **fields: Any) -> None:
-        fields = shape.fields | fields | {"SCAN": "Passive", "PINI": "NO", "TSE": _DEVICE_TIME}
-        super().__init__(shape.make_input(name, *shape.labels, **fields), shape)
+        fields |= {"SCAN": "Passive", "PINI": "NO", "DISP": 0, "TSE": _DEVICE_TIME}
+        super().__init__(shape.make_input(name, *shape.labels, **shape.fields | fields), shape)
+        self._wrapper._RecordWrapper__device.process_severity = self._raise_alarm
 
     def show(self, value: Any, state: Alarm = NO_ALARM, at: float | None = None) -> None:
         """When this returns, clients read the new value. None stands for no value."""
         value = self._converted(value)
         with self._locked() as record:
             value = self._wrapper.get() if value is None else value
-            self._wrapper.set(value, state.severity, state.status, at or time.time())
-            record.NAMSG = state.message
+            self._wrapper.set(value, timestamp=at or time.time())
+            self._state = state
             _process(record)
+
+    def _raise_alarm(self, record: Any, *_: int) -> None:
+        """Whenever it is processed, as a put to a limit causes too."""
+        if self._state.severity > record.NSEV:
+            record.NSEV, record.NSTA, record.NAMSG = self._state
 
 
 class Output(Record):
-    """Only a client's put calls `begin`, and only once, with its value, or with None if that is
-    not of the record's type. `begin` must not wait. The work that it returns runs in a thread,
-    and the put is complete when that has returned its alarm.
+    """Only a client's put calls `begin`, and only once. `begin` must not wait. The work that it
+    returns runs in a thread, and the put is complete when that has returned its alarm.
 
     During that work, an `exclusive` record refuses puts. Another takes the last of them
     afterwards, unless the work failed and `drops_after_failure`.
@@ -148,7 +166,7 @@ class Output(Record):
         self,
         name: str,
         shape: Shape,
-        begin: Callable[[Any], Callable[[], Alarm]],
+        begin: Callable[[Given], Callable[[], Alarm]],
         *,
         exclusive: bool = False,
         drops_after_failure: bool = False,
@@ -163,13 +181,11 @@ class Output(Record):
         self._exclusive = exclusive
         self._drops_after_failure = drops_after_failure
         self._value: Any = None
-        self._state = UNDEFINED
         self._outcome = NO_ALARM
         self._range = _ANY_NUMBER
         self._is_put_waiting = False
-        self.given: Any = None
-        """The value of the last put, even if that still waits."""
-        _outputs[self.name] = self
+        self.given = Given()
+        """Of the last put, even if that still waits."""
 
     def show_range(self, low: float, high: float) -> None:
         with self._locked() as record:
@@ -189,13 +205,14 @@ class Output(Record):
             if value is None and not record.PACT:
                 record.UDF = 1
 
-    def _on_put(self, items: base.Items, store: Callable[[], bool]) -> bool:
+    def _on_put(self, items: base.Items, store: Callable[[], bool], client: str) -> bool:
         try:
             value = self._shape.from_put(items)
         except ValueError:
             value = None
         is_good = value is not None and store()
-        self.given, self._is_put_waiting = value if is_good else None, True
+        self.given = Given(value if is_good else None, client or "a link")
+        self._is_put_waiting = True
         if not is_good:  # EPICS may not process the record now, but the refusal has to show.
             record = self._wrapper._record
             if record.PACT:

@@ -6,7 +6,7 @@ from typing import Any
 
 from device_servers.epics.access import TUNING
 from device_servers.epics.plan import DevicePlan, Names
-from device_servers.epics.records import Alarm, Input, Output, Record
+from device_servers.epics.records import Alarm, Given, Input, Output, Record
 from device_servers.epics.shapes import Shape, cut
 
 _LONGEST_DESCRIPTION = 40
@@ -34,7 +34,7 @@ class Table:
         suffix: str,
         shape: Shape,
         doc: str,
-        begin: Callable[[Any], Callable[[], Alarm]],
+        begin: Callable[[Given], Callable[[], Alarm]],
         access: str = "rw",
         **fields: Any,
     ) -> Output:

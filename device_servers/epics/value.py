@@ -3,13 +3,15 @@
 import functools
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
 from typing import Any
 
 from device_servers.epics import access, alarms
 from device_servers.epics.plan import ValuePlan
-from device_servers.epics.records import NO_ALARM, Alarm, Output
+from device_servers.epics.records import NO_ALARM, Alarm, Given, Output
 from device_servers.epics.shapes import shape_of
+from device_servers.epics.state import StateFile
 from device_servers.epics.table import Table
 from protocols.codec import number
 from protocols.command import Command
@@ -17,8 +19,8 @@ from protocols.errors import InvalidValueError
 from protocols.live import Live, Sample
 from protocols.parameter import Kind, Parameter
 
-Put = Callable[[str, Callable[[], object]], Alarm]
-"""Runs the work of a put to the record of that name, and reports its error."""
+Put = Callable[[str, Callable[[Any], object], Given], Alarm]
+"""Runs the work of a put to the record of that name with its value, and reports its error."""
 
 _SPARE_TIME = -1.0
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.005, 86_400.0
@@ -35,9 +37,25 @@ def readable(value: Any) -> Any:
     return value
 
 
+@contextmanager
+def checking(live: Live[Any], name: str, arguments: Sequence[Any]) -> Iterator[None]:
+    """A put that the block refuses is numbered and logged, as one that the driver refuses is."""
+    try:
+        yield
+    except InvalidValueError:
+        with live.recorded(name, arguments):
+            raise
+
+
 class ValueRecords:
     def __init__(
-        self, table: Table, live: Live[Any], put: Put, parameter: Parameter[Any], plan: ValuePlan
+        self,
+        table: Table,
+        live: Live[Any],
+        put: Put,
+        parameter: Parameter[Any],
+        plan: ValuePlan,
+        state: StateFile,
     ) -> None:
         self._live, self._put, self._parameter, self._plan = live, put, parameter, plan
         self._shape = shape = shape_of(parameter.codec, parameter.unit, writable=parameter.writable)
@@ -51,13 +69,19 @@ class ValueRecords:
         self._period: Output | None = None
         self._last: tuple[Any, Alarm] | None = None
         self._block_shown_at = -math.inf
+        self._state_file = state
+        tuned = state.tuned(f"{name}_Period", str(self._planned_period))
+        try:
+            self._first_period = _checked_period(float(tuned)) if tuned else self._planned_period
+        except ValueError:
+            raise state.unusable(f"{name}_Period cannot be {tuned!a}.") from None
         if parameter.writable:
             moves = parameter.kind is Kind.POSITION
             self._setpoint = table.output(
                 name,
                 shape,
                 doc,
-                lambda value: functools.partial(put, name, lambda: self._write(readable(value))),
+                lambda given: functools.partial(put, name, self._write, given),
                 "w",
                 exclusive=moves and not live.driver.options.get("latest_target_wins"),
                 drops_after_failure=moves,
@@ -69,14 +93,16 @@ class ValueRecords:
                 period_name,
                 _PERIOD,
                 "Polling period; 0 off, -1 in spare time",
-                lambda seconds: functools.partial(
-                    put, period_name, lambda: self._poll(readable(seconds))
-                ),
+                lambda given: functools.partial(put, period_name, self._put_period, given),
                 ASG=access.TUNING,
             )
 
+    @property
+    def _planned_period(self) -> float:
+        return _SPARE_TIME if self._plan.period is None else self._plan.period
+
     def start(self) -> None:
-        self._poll(_SPARE_TIME if self._plan.period is None else self._plan.period)
+        self._poll(self._first_period)
         if isinstance(self._parameter.limits, tuple):
             self._show_range(*self._parameter.limits)
         if self._period:
@@ -120,17 +146,25 @@ class ValueRecords:
                 record.show_range(low, high)
 
     def _write(self, value: Any) -> None:
+        with checking(self._live, self._plan.name, [value]):
+            readable(value)
         self._live.complete(lambda: self._live.write(self._parameter, value))
 
+    def _put_period(self, seconds: float | None) -> None:
+        with self._live.recorded(name := f"{self._plan.name}_Period", [seconds]):
+            self._poll(_checked_period(readable(seconds)))
+            self._state_file.tune(name, str(seconds), str(self._planned_period))
+
     def _poll(self, seconds: float) -> None:
-        if seconds == _SPARE_TIME:
-            self._live.watch(self._parameter)
-        elif seconds == 0 or _SHORTEST_PERIOD <= seconds <= _LONGEST_PERIOD:
-            self._live.watch(self._parameter, seconds or math.inf)
-        else:
-            raise InvalidValueError(
-                f"The period must be from {_SHORTEST_PERIOD:g} to {_LONGEST_PERIOD:g} s, "
-                f"0 for off, or -1 for the line's spare time, not {seconds}."
-            )
+        self._live.watch(self._parameter, None if seconds == _SPARE_TIME else seconds or math.inf)
         if self._period:
             self._period.show(seconds)
+
+
+def _checked_period(seconds: float) -> float:
+    if seconds not in (_SPARE_TIME, 0) and not _SHORTEST_PERIOD <= seconds <= _LONGEST_PERIOD:
+        raise InvalidValueError(
+            f"The period must be from {_SHORTEST_PERIOD:g} to {_LONGEST_PERIOD:g} s, "
+            f"0 for off, or -1 for the line's spare time, not {seconds}."
+        )
+    return seconds

@@ -213,7 +213,7 @@ class Live(Generic[D]):
 
     def write(self, parameter: Parameter[T], value: T) -> None:
         """Returns once the instrument has taken the value. A move has then only begun."""
-        with self._recorded(upper_camel(parameter.name), [value]) as action:
+        with self.recorded(upper_camel(parameter.name), [value]) as action:
             self._act(action, lambda: self.driver.write(parameter, value), (parameter,))
 
     def call(self, method: Callable[..., T], *arguments: Any) -> T:
@@ -234,7 +234,7 @@ class Live(Generic[D]):
             self._command = LongCommand(declared, bound.steps(self.driver, *arguments))
             return None
 
-        with self._recorded(declared.name, arguments) as action:
+        with self.recorded(declared.name, arguments) as action:
             result: T = self._act(action, run, declared.changes, acts=declared.acts or is_long)
         if is_long and action.told.wait(ends_at - time.monotonic()):
             action.outcome.raise_error()
@@ -244,7 +244,7 @@ class Live(Generic[D]):
         """Run any function that uses the driver as the command `declared`."""
         if not declared.acts:
             return self._act(None, work, declared.changes, acts=False)
-        with self._recorded(declared.name, arguments) as action:
+        with self.recorded(declared.name, arguments) as action:
             self.driver.require_write_access()
             return self._act(action, work, declared.changes)
 
@@ -267,8 +267,11 @@ class Live(Generic[D]):
         return result
 
     @contextmanager
-    def _recorded(self, name: str, arguments: Sequence[Any]) -> Iterator[Action]:
-        """The block's end is the action's, unless it has begun something that lasts."""
+    def recorded(self, name: str, arguments: Sequence[Any]) -> Iterator[Action]:
+        """The block's end is the action's, unless it has begun something that lasts.
+
+        A front end uses it for what it settles by itself, such as a refusal.
+        """
         action, failure = self.actions.begin(name, arguments), None
         try:
             yield action
