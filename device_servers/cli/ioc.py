@@ -10,7 +10,7 @@ import typer
 
 from device_servers.cli.common import require_extra
 from device_servers.epics.ioc import serve
-from device_servers.epics.plan import Site
+from device_servers.epics.plan import DatabaseFile, Site
 from device_servers.lab.ioc import LOOPBACK_ONLY, plan_ioc
 from device_servers.lab.model import Device, Lab
 from device_servers.lab.reader import read_lab
@@ -48,10 +48,17 @@ def ioc(
         Path | None,
         typer.Option(metavar="FILE", help="The site's access rules. Default: anyone may write."),
     ] = None,
+    db: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE[,MACRO=VALUE...]", help="Load the site's records after ours. Repeatable."
+        ),
+    ] = None,
 ) -> None:
     """Serve a lab's devices as an EPICS IOC, in place of a Tango server."""
     _require_epics()
-    serve(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"), Site(access))
+    site = Site(access, [DatabaseFile.of(each) for each in db or ()])
+    serve(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"), site)
 
 
 def demo_ioc() -> None:

@@ -150,7 +150,7 @@ def _locate(address: Any) -> int:
     return 0
 
 
-def callback(kind: Any, work: Callable[..., int]) -> int | None:
+def callback(kind: Any, work: Callable[..., int | None]) -> int | None:
     _callbacks.append(made := kind(work))
     return ctypes.cast(made, c_void_p).value
 

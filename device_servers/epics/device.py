@@ -31,6 +31,7 @@ from protocols.errors import (
 from protocols.health import Condition, Health
 from protocols.live import Listener, Live, Sample, history
 from protocols.live.actions import MOST_BYTES, Report
+from protocols.live.supervisor import CONNECTING
 from protocols.parameter import Kind, Parameter
 
 _RANGE_SECONDS = 0.5
@@ -107,6 +108,11 @@ class Device(Listener):
             command.start()
         self._live.start()
         threading.Thread(target=self._follow_ranges, name="ranges", daemon=True).start()
+
+    @property
+    def has_first_values(self) -> bool:
+        """Or the first attempt to connect has failed."""
+        return self._health != CONNECTING and not self._live.pending_reads
 
     def close(self) -> None:
         self._closed.set()

@@ -2,10 +2,13 @@
 
 import logging
 import os
-from collections.abc import Iterator, Sequence
+import threading
+import time
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from device_servers.ending import stop_request
 from device_servers.epics.plan import DevicePlan, Names, Site, spare_period
@@ -13,7 +16,12 @@ from device_servers.event_output import log_events_to_stderr
 from protocols.errors import ConfigurationError
 from protocols.live.history import History
 
+if TYPE_CHECKING:  # Importing it loads EPICS.
+    from device_servers.epics.device import Device
+
 _RUNNING = "The IOC is running."
+_LINK_SECONDS = 1.0
+"""For the site's records to process the last of the first values."""
 
 
 def serve(
@@ -37,18 +45,12 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
 
     It does so too at the end, if something that a driver needs again could not be stored.
     """
-    # Otherwise, as root, EPICS locks all the process's memory. It looks when it is loaded.
-    os.environ.setdefault("EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "NO")
+    devices, names = _load(plans, state_folder, site)
     from softioc import softioc
 
     from device_servers.epics import access, senders, tuning
-    from device_servers.epics.device import Device
-    from device_servers.epics.records import dispatch, load_records
+    from device_servers.epics.records import dispatch
 
-    names, devices, period = Names(), {}, spare_period(plans)
-    for plan in plans:
-        devices[plan.name] = Device(plan, names, state_folder, period)
-        load_records()
     for plan in plans:
         tuning.restore(devices[plan.name].state_file, plan.prefix)
     for device in devices.values():  # Now, and not when there is something to lose.
@@ -69,6 +71,7 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
     try:
         for device in devices.values():
             device.start()
+        threading.Thread(target=_admit_links, args=[devices.values(), site], daemon=True).start()
         yield
     finally:
         others.flush(is_last=True)
@@ -76,3 +79,35 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
             list(pool.map(Device.close, devices.values()))
     if losses := [each.state_file.loss for each in devices.values() if each.state_file.trouble]:
         raise ConfigurationError("\n".join(losses))
+
+
+def _load(
+    plans: Sequence[DevicePlan], state_folder: Path, site: Site
+) -> tuple[dict[str, "Device"], Names]:
+    """Hand every record to EPICS, which does not serve them yet."""
+    # Otherwise, as root, EPICS locks all the process's memory. It looks when it is loaded.
+    os.environ.setdefault("EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "NO")
+    from device_servers.epics.device import Device
+    from device_servers.epics.records import load_records
+    from device_servers.epics.site import load_files
+
+    names, devices, period = Names(), {}, spare_period(plans)
+    for plan in plans:
+        devices[plan.name] = Device(plan, names, state_folder, period)
+        load_records()
+    load_files(site.databases, names.owners)
+    return devices, names
+
+
+def _admit_links(devices: Iterable["Device"], site: Site) -> None:
+    from device_servers.epics.records import links_may_put
+
+    if not site.databases:
+        links_may_put.set()
+        return
+    for device in devices:
+        while not device.has_first_values:
+            time.sleep(0.1)
+    time.sleep(_LINK_SECONDS)
+    links_may_put.set()
+    print("The start is over, and the site's records may put to ours.", flush=True)

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from protocols.catalog import Catalog, Value
 from protocols.errors import ConfigurationError
@@ -39,11 +39,23 @@ class DevicePlan:
     values: Mapping[Parameter[Any], ValuePlan]
 
 
+class DatabaseFile(NamedTuple):
+    path: Path
+    macros: str
+
+    @classmethod
+    def of(cls, text: str) -> "DatabaseFile":
+        """From `site.db` or `site.db,P=VAC:,N=1`."""
+        path, *macros = re.split(r",(?=\s*\w+=)", text, maxsplit=1)
+        return cls(Path(path), "".join(macros))
+
+
 @dataclass(frozen=True)
 class Site:
     """What a site adds to the devices' records."""
 
     access_file: Path | None = None
+    databases: Sequence[DatabaseFile] = ()
 
 
 def default_prefix(device: str) -> str:

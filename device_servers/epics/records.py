@@ -7,8 +7,10 @@ classes take the record's lock and call EPICS Base, as device support in C does.
 
 import ctypes
 import functools
+import logging
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -32,6 +34,9 @@ _ANY_NUMBER = (-1e12, 1e12)
 _puts = ThreadPoolExecutor(sys.maxsize, "put")
 """A put lasts as long as its move, so none may wait for a thread. Each record has one at most."""
 _records: dict[str, "Record"] = {}
+_log = logging.getLogger(__name__)
+links_may_put = threading.Event()
+"""Until it is set, only a client's put counts, so that PINI and first values send nothing."""
 
 _lock = base.function("dbScanLock", ctypes.c_void_p)
 _unlock = base.function("dbScanUnlock", ctypes.c_void_p)
@@ -155,8 +160,8 @@ class Input(Record):
 
 
 class Output(Record):
-    """Only a client's put calls `begin`, and only once. `begin` must not wait. The work that it
-    returns runs in a thread, and the put is complete when that has returned its alarm.
+    """Only a put calls `begin`, and only once. `begin` must not wait. The work that it returns
+    runs in a thread, and the put is complete when that has returned its alarm.
 
     During that work, an `exclusive` record refuses puts. Another takes the last of them
     afterwards, unless the work failed and `drops_after_failure`.
@@ -206,6 +211,9 @@ class Output(Record):
                 record.UDF = 1
 
     def _on_put(self, items: base.Items, store: Callable[[], bool], client: str) -> bool:
+        if not (client or links_may_put.is_set()):
+            _log.warning("A link's put to %s is refused, because the IOC is starting.", self.name)
+            return False
         try:
             value = self._shape.from_put(items)
         except ValueError:

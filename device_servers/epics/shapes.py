@@ -12,27 +12,8 @@ from softioc import builder
 from device_servers.epics.base import Items, parse_number
 from protocols.codec import Codec
 
-STATE_SEVERITIES = [
-    f"{each}SV"
-    for each in [
-        "ZR",
-        "ON",
-        "TW",
-        "TH",
-        "FR",
-        "FV",
-        "SX",
-        "SV",
-        "EI",
-        "NI",
-        "TE",
-        "EL",
-        "TV",
-        "TT",
-        "FT",
-        "FF",
-    ]
-]
+_STATES = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF"
+STATE_SEVERITIES = [f"{each}SV" for each in _STATES.split()]
 """The field that gives each state of a choice its alarm."""
 _MOST_STATES = 16
 _INDEXES = 2**16

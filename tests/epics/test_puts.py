@@ -181,4 +181,5 @@ def test_a_refused_argument_does_not_leave_the_older_one(rigs, bad, wait):
     rig.ca.put("MoveSteps")
     assert not rig.simulator.actions
     rig.ca.assert_refused("MoveSteps", "OUT_OF_RANGE")
+    wait_until_idle(rig, "MoveSteps_Count")
     assert rig.ca.read("MoveSteps_Count").severity == "INVALID"
