@@ -1,13 +1,7 @@
 """Tango class of the DIGITEL SPCe ion pump controller."""
 
-from typing import Any
-
 from device_servers.core import Instrument, configure, expose
 from protocols.digitel import Digitel
-
-# In percent, for values that span eight decades. The controller gives two digits, so one step of
-# the last is 0.7% to 10% in mbar. Each step is a change event, but a flicker is not archived.
-_DECADES: dict[str, Any] = {"rel_change": 0.5, "archive_rel_change": 15}
 
 
 class DigitelSPCe(Instrument[Digitel]):
@@ -19,8 +13,8 @@ class DigitelSPCe(Instrument[Digitel]):
     Dialect = configure(Digitel.dialect)
     AllowServiceCommands = configure(Digitel.allow_service_commands)
 
-    Pressure = expose(Digitel.pressure, **_DECADES)
-    Current = expose(Digitel.current, **_DECADES)
+    Pressure = expose(Digitel.pressure)
+    Current = expose(Digitel.current)
     Voltage = expose(Digitel.voltage, abs_change=10)
     HighVoltage = expose(Digitel.high_voltage)
     SupplyStatus = expose(Digitel.supply_status)

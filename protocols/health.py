@@ -23,4 +23,8 @@ class Health(NamedTuple):
     """The cause and what to check, in an operator's words."""
 
 
+class Unasked(Health):
+    """A condition that is no fault in itself, but that nobody has asked for from here."""
+
+
 READY = Health(Condition.ON, "Ready.")

@@ -160,6 +160,17 @@ class Parameter(Generic[T]):
     def writable(self) -> bool:
         return self.register.writable
 
+    @property
+    def relative_changes(self) -> dict[str, float]:
+        """The default thresholds in percent, by their keys in a lab's file.
+
+        A reading that spans decades has two or three digits. Each step of the last is a change,
+        but a flicker is not worth archiving.
+        """
+        if not (self.codec.decades and self.kind is Kind.READING):
+            return {}
+        return {"rel_change": 0.5} | ({} if self.noise else {"archive_rel_change": 15})
+
     def checked(self, driver: Any, value: object) -> T:
         limits = self.limits(driver) if callable(self.limits) else self.limits
         return checked(self.name.replace("_", " "), value, self.codec, limits, self.unit)

@@ -23,6 +23,10 @@ def register(
     from device_servers.tango_db.plan import make_plan
 
     lab = read_lab(file)
+    for device in lab.devices:
+        for name in device.state_alarms:
+            warning = f"Tango has no alarm for a flag or a choice, so {name} gets none."
+            typer.echo(f"Warning: {device.name}: {warning}", err=True)
     if dsconfig:
         if write:
             raise ToolError("--dsconfig only prints; it does not go with --write.")

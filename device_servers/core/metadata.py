@@ -36,6 +36,7 @@ def attribute_configuration(parameter: Parameter[Any], choices: list[Enum]) -> d
         found |= {"abs_change": half_step, "archive_abs_change": half_step}
     elif codec.value_type is float:
         found |= {"rel_change": 0.001, "archive_rel_change": 0.001}
+    found |= parameter.relative_changes
     if parameter.noise:
         found |= {"archive_abs_change": parameter.noise, "archive_rel_change": None}
     if codec.value_type in (int, float):

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 
 from softioc import alarm
 
-from device_servers.epics.records import NO_ALARM, Alarm
+from device_servers.epics.records import NO_ALARM, Alarm, RelativeDeadband
+from device_servers.epics.shapes import STATE_SEVERITIES
 from protocols.errors import ConfigurationError, LinkError, NoMeasurementError, reason_of
 from protocols.health import Condition
 from protocols.live import Quality, Sample
@@ -16,11 +17,16 @@ _LIMITS = {
     "min_warning": ("LOW", "LSV", Alarm(alarm.MINOR_ALARM, alarm.LOW_ALARM)),
 }
 _DEADBANDS = {"abs_change": "MDEL", "archive_abs_change": "ADEL"}
+_RELATIVE = {
+    "rel_change": ("abs_change", "MLST"),
+    "archive_rel_change": ("archive_abs_change", "ALST"),
+}
 OF_CONDITION = {
     Condition.ALARM: Alarm(alarm.MINOR_ALARM, alarm.STATE_ALARM),
     Condition.FAULT: Alarm(alarm.MAJOR_ALARM, alarm.STATE_ALARM),
     Condition.UNKNOWN: Alarm(alarm.INVALID_ALARM, alarm.COMM_ALARM, "NOT_CONNECTED"),
 }
+UNASKED = Alarm(alarm.MAJOR_ALARM, alarm.STATE_ALARM, "UNASKED")
 
 
 def of_write(error: Exception) -> Alarm:
@@ -46,6 +52,21 @@ def of_items(items: tuple[float, ...], thresholds: Mapping[str, float]) -> Alarm
         if key in thresholds and any(sign * item >= sign * thresholds[key] for item in items):
             return passed
     return NO_ALARM
+
+
+def state_fields(severities: Mapping[int, str], *, is_flag: bool) -> dict[str, str]:
+    fields = ("ZSV", "OSV") if is_flag else STATE_SEVERITIES
+    return {fields[index]: severity for index, severity in severities.items()}
+
+
+def relative_deadbands(thresholds: Mapping[str, float]) -> tuple[RelativeDeadband, ...]:
+    return tuple(
+        RelativeDeadband(
+            _DEADBANDS[absolute], last, thresholds[key] / 100, thresholds.get(absolute, 0)
+        )
+        for key, (absolute, last) in _RELATIVE.items()
+        if key in thresholds
+    )
 
 
 def threshold_fields(thresholds: Mapping[str, float]) -> dict[str, str]:

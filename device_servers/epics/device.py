@@ -28,7 +28,7 @@ from protocols.errors import (
     LinkError,
     reason_of,
 )
-from protocols.health import Condition, Health
+from protocols.health import Condition, Health, Unasked
 from protocols.live import Listener, Live, Sample, history
 from protocols.live.actions import MOST_BYTES, Report
 from protocols.live.supervisor import CONNECTING
@@ -160,7 +160,8 @@ class Device(Listener):
             condition = Condition.ALARM if condition in (Condition.ON, Condition.OFF) else condition
         if self._shown == (condition, status):
             return
-        state = alarms.OF_CONDITION.get(condition, NO_ALARM)
+        is_unasked = isinstance(self._health, Unasked)
+        state = alarms.UNASKED if is_unasked else alarms.OF_CONDITION.get(condition, NO_ALARM)
         self._shown = Health(condition, status)
         if not self._closed.is_set():
             self._history.note_health(self._shown)

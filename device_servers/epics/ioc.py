@@ -20,6 +20,7 @@ if TYPE_CHECKING:  # Importing it loads EPICS.
     from device_servers.epics.device import Device
 
 _RUNNING = "The IOC is running."
+_log = logging.getLogger(__name__)
 _LINK_SECONDS = 1.0
 """For the site's records to process the last of the first values."""
 
@@ -34,6 +35,8 @@ def serve(
     with running_ioc(plans, state_folder, site):
         for plan in plans:
             print(f"{plan.name} has the prefix {plan.prefix}")
+            if plan.ignored:
+                _log.warning("%s: The IOC ignores %s.", plan.name, ", ".join(plan.ignored))
         print(welcome, flush=True)
         while not stop.wait(0.2):  # A signal that reaches one of EPICS's threads wakes nobody.
             pass

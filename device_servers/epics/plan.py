@@ -3,10 +3,12 @@
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from enum import Enum
 from pathlib import Path
 from typing import Any, NamedTuple
 
 from protocols.catalog import Catalog, Value
+from protocols.codec import Codec
 from protocols.errors import ConfigurationError
 from protocols.live.schedule import SPARE_PERIOD
 from protocols.parameter import Parameter
@@ -14,6 +16,7 @@ from protocols.parameter import Parameter
 PREFIX = r"[A-Za-z0-9_][A-Za-z0-9_:;<>{}\[\]+-]*"
 LONGEST_NAME = 60
 _SPARE_READS_A_SECOND = 200
+_MOST_STATES, _LONGEST_LABEL = 16, 25
 
 
 @dataclass(frozen=True)
@@ -27,6 +30,8 @@ class ValuePlan:
     """Alarm limits and deadbands, by their keys in the lab's file."""
     confirm: str = ""
     """The question to ask before writing it."""
+    severities: Mapping[int, str] = field(default_factory=dict)
+    """MINOR or MAJOR, by the index of a state."""
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,8 @@ class DevicePlan:
     options: Mapping[str, list[str]]
     """The driver's options that the user has set, as text."""
     values: Mapping[Parameter[Any], ValuePlan]
+    ignored: Sequence[str] = ()
+    """What the lab's file asks for, and the IOC cannot honour."""
 
 
 class DatabaseFile(NamedTuple):
@@ -60,6 +67,14 @@ class Site:
 
 def default_prefix(device: str) -> str:
     return device.upper().replace("/", ":") + ":"
+
+
+def has_states(codec: Codec[Any]) -> bool:
+    """It is a flag, or a choice that fits an enum record. Another choice is a text."""
+    kind = codec.value_type
+    if codec.max_length or not issubclass(kind, Enum):
+        return kind is bool and not codec.max_length
+    return len(kind) <= _MOST_STATES and all(len(each.name) <= _LONGEST_LABEL for each in kind)
 
 
 def spare_period(plans: Sequence[DevicePlan]) -> float:

@@ -29,7 +29,7 @@ _DEVICE_TIME = -2
 _EPICS_EPOCH = 631_152_000
 _VALUE_AND_LOG, _PROPERTY = 0b11, 0b1000
 """Masks of monitor events."""
-_ANY_NUMBER = (-1e12, 1e12)
+ANY_NUMBER = (-1e12, 1e12)
 """A setpoint's range while none is known. A spin box would take 0 to 0 at its word."""
 _puts = ThreadPoolExecutor(sys.maxsize, "put")
 """A put lasts as long as its move, so none may wait for a thread. Each record has one at most."""
@@ -52,6 +52,23 @@ class Alarm(NamedTuple):
     severity: int = alarm.NO_ALARM
     status: int = alarm.NO_ALARM
     message: str = ""
+
+
+class RelativeDeadband(NamedTuple):
+    """EPICS has none, so it stands in for the absolute one while the record is processed."""
+
+    field: str
+    last_posted: str
+    """The field that holds the value of the last event."""
+    fraction: float
+    absolute: float
+    """As the lab's file has it, or 0. As in Tango, a change has to pass only one of the two."""
+
+    def width(self, record: Any) -> Any:
+        held, last = getattr(record, self.field), getattr(record, self.last_posted)
+        if held != self.absolute or not math.isfinite(last):  # What the site has tuned wins.
+            return held
+        return type(held)(min(self.fraction * abs(last), held or math.inf))
 
 
 class Given(NamedTuple):
@@ -139,7 +156,10 @@ class Record:
 class Input(Record):
     """Clients can tune its fields, but not write its value. It is INVALID until it is first shown."""
 
-    def __init__(self, name: str, shape: Shape, **fields: Any) -> None:
+    def __init__(
+        self, name: str, shape: Shape, relative: tuple[RelativeDeadband, ...] = (), **fields: Any
+    ) -> None:
+        self._relative = relative
         fields |= {"SCAN": "Passive", "PINI": "NO", "DISP": 0, "TSE": _DEVICE_TIME}
         super().__init__(shape.make_input(name, *shape.labels, **shape.fields | fields), shape)
         self._wrapper._RecordWrapper__device.process_severity = self._raise_alarm
@@ -151,7 +171,12 @@ class Input(Record):
             value = self._wrapper.get() if value is None else value
             self._wrapper.set(value, timestamp=at or time.time())
             self._state = state
+            held = [getattr(record, each.field) for each in self._relative]
+            for each in self._relative:
+                setattr(record, each.field, each.width(record))
             _process(record)
+            for each, width in zip(self._relative, held, strict=True):
+                setattr(record, each.field, width)
 
     def _raise_alarm(self, record: Any, *_: int) -> None:
         """Whenever it is processed, as a put to a limit causes too."""
@@ -178,7 +203,7 @@ class Output(Record):
         **fields: Any,
     ) -> None:
         if "EGU" in shape.fields:
-            fields["LOPR"], fields["HOPR"] = _ANY_NUMBER
+            fields["LOPR"], fields["HOPR"] = ANY_NUMBER
         fields |= {"on_update": self._on_process, "always_update": True, "blocking": True}
         fields = shape.fields | fields
         super().__init__(shape.make_output(name, *shape.labels, **fields), shape)
@@ -187,7 +212,7 @@ class Output(Record):
         self._drops_after_failure = drops_after_failure
         self._value: Any = None
         self._outcome = NO_ALARM
-        self._range = _ANY_NUMBER
+        self._range = ANY_NUMBER
         self._is_put_waiting = False
         self.given = Given()
         """Of the last put, even if that still waits."""

@@ -10,14 +10,13 @@ from typing import Any
 from softioc import builder
 
 from device_servers.epics.base import Items, parse_number
+from device_servers.epics.plan import has_states
 from protocols.codec import Codec
 
 _STATES = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF"
 STATE_SEVERITIES = [f"{each}SV" for each in _STATES.split()]
 """The field that gives each state of a choice its alarm."""
-_MOST_STATES = 16
 _INDEXES = 2**16
-_LONGEST_LABEL = 25
 _TEXT_BYTES = 4096
 _LINE_BYTES = 256
 
@@ -45,11 +44,11 @@ class Shape:
 
 def shape_of(codec: Codec[Any], unit: str = "", *, writable: bool = False) -> Shape:
     kind, length = codec.value_type, codec.max_length
-    if issubclass(kind, Enum) and not length and _fits_states(kind):
+    if issubclass(kind, Enum) and has_states(codec):
         return _states(builder.mbbIn, builder.mbbOut, {each.name: each for each in kind})
     if issubclass(kind, str | Enum):
         return _lines(length) if length else text()
-    if kind is bool and not length:
+    if has_states(codec):
         return _states(builder.boolIn, builder.boolOut, {"False": False, "True": True})
     fields: dict[str, Any] = {"EGU": cut(unit, 15)}
     if kind is int and not length and not writable:
@@ -143,10 +142,6 @@ def _text(size: int, items: Items) -> str:
 
 def _word(value: Any) -> str:
     return value.name if isinstance(value, Enum) else str(value)
-
-
-def _fits_states(choices: type[Enum]) -> bool:
-    return len(choices) <= _MOST_STATES and all(len(c.name) <= _LONGEST_LABEL for c in choices)
 
 
 def _precision(codec: Codec[Any]) -> int:

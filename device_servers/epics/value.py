@@ -2,6 +2,7 @@
 
 import functools
 import math
+import operator
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,7 +10,7 @@ from typing import Any
 
 from device_servers.epics import access, alarms
 from device_servers.epics.plan import ValuePlan
-from device_servers.epics.records import NO_ALARM, Alarm, Given, Output
+from device_servers.epics.records import ANY_NUMBER, NO_ALARM, Alarm, Given, Output
 from device_servers.epics.shapes import shape_of
 from device_servers.epics.state import StateFile
 from device_servers.epics.table import Table
@@ -27,6 +28,7 @@ _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.005, 86_400.0
 _BLOCK_GAP = 0.05
 """EPICS keeps no copy of an array for its monitors, so they need time to send each block."""
 _PERIOD = shape_of(number(0.001), "s")
+_WRITE_LIMITS = (("min_value", "least", operator.ge), ("max_value", "most", operator.le))
 _ONLY_READS = Command("Range", "", acts=False)
 
 
@@ -59,10 +61,20 @@ class ValueRecords:
     ) -> None:
         self._live, self._put, self._parameter, self._plan = live, put, parameter, plan
         self._shape = shape = shape_of(parameter.codec, parameter.unit, writable=parameter.writable)
-        name, doc, fields = plan.name, parameter.doc, {}
+        name, doc = plan.name, parameter.doc
+        is_flag = parameter.codec.value_type is bool
+        fields: dict[str, Any] = alarms.state_fields(plan.severities, is_flag=is_flag)
         if shape.is_number:
             noise = parameter.noise if parameter.codec.value_type is float else int(parameter.noise)
-            fields = alarms.threshold_fields({"archive_abs_change": noise, **plan.thresholds})
+            thresholds = {
+                "archive_abs_change": noise,
+                **parameter.relative_changes,
+                **plan.thresholds,
+            }
+            fields = {
+                **alarms.threshold_fields(thresholds),
+                "relative": alarms.relative_deadbands(thresholds),
+            }
         make_input = table.readback if parameter.writable else table.input
         self._readback = make_input(name, shape, doc, **fields)
         self._setpoint: Output | None = None
@@ -105,6 +117,8 @@ class ValueRecords:
         self._poll(self._first_period)
         if isinstance(self._parameter.limits, tuple):
             self._show_range(*self._parameter.limits)
+        elif self._setpoint and self._narrowed(*ANY_NUMBER) != ANY_NUMBER:
+            self._show_range(*ANY_NUMBER)
         if self._period:
             self._period.show_range(_SPARE_TIME, _LONGEST_PERIOD)
         if self._setpoint:
@@ -143,12 +157,27 @@ class ValueRecords:
     def _show_range(self, low: float, high: float) -> None:
         for record in (self._readback, self._setpoint):
             if record and "EGU" in self._shape.fields:
-                record.show_range(low, high)
+                record.show_range(*self._narrowed(low, high))
+
+    def _narrowed(self, low: float, high: float) -> tuple[float, float]:
+        """By the lab's file."""
+        given = self._plan.thresholds if self._setpoint else {}
+        return max(low, given.get("min_value", low)), min(high, given.get("max_value", high))
 
     def _write(self, value: Any) -> None:
         with checking(self._live, self._plan.name, [value]):
-            readable(value)
+            self._check_limits(readable(value))
         self._live.complete(lambda: self._live.write(self._parameter, value))
+
+    def _check_limits(self, value: Any) -> None:
+        items = value if isinstance(value, list) else [value]
+        for key, side, is_within in _WRITE_LIMITS:
+            limit = self._plan.thresholds.get(key)
+            if limit is not None and not all(is_within(each, limit) for each in items):
+                raise InvalidValueError(
+                    f"{self._plan.name} must be at {side} {limit:.10g}, "
+                    f"which is its {key} in the lab's file, not {value}."
+                )
 
     def _put_period(self, seconds: float | None) -> None:
         with self._live.recorded(name := f"{self._plan.name}_Period", [seconds]):

@@ -1,9 +1,11 @@
 """A lab's devices as the EPICS front end takes them."""
 
+from collections.abc import Iterator, Mapping
+
 from device_servers.epics.plan import DevicePlan, ValuePlan, default_prefix
 from device_servers.errors import ToolError, known_name
 from device_servers.lab.model import Device, Lab
-from device_servers.lab.thresholds import WRITE_LIMITS
+from device_servers.lab.thresholds import CHANGES, LIMITS, STATE_ALARMS, WRITE_LIMITS
 from protocols.catalog import Value
 
 LOOPBACK_ONLY = {
@@ -47,6 +49,7 @@ def _plan(device: Device) -> DevicePlan:
         catalog,
         {catalog.properties[name].name: text for name, text in device.properties.items()},
         {each.parameter: _value(device, each) for each in catalog.attributes.values()},
+        ignored=list(_ignored(device, catalog.attributes)),
     )
 
 
@@ -54,7 +57,27 @@ def _value(device: Device, value: Value) -> ValuePlan:
     name = value.name
     period_ms = device.polling.get(name, value.poll_ms or None)
     thresholds = {key: float(text) for key, text in device.attributes.get(name, {}).items()}
-    if unenforced := [key for key in WRITE_LIMITS if key in thresholds]:
-        raise ToolError(f"{device.name}: {name}: The IOC cannot enforce {unenforced[0]}.")
     period = None if period_ms is None else period_ms / 1000
-    return ValuePlan(name, period, thresholds, value.confirm)
+    severities = {
+        index: severity
+        for key, severity in STATE_ALARMS.items()
+        for index in device.state_alarms.get(name, {}).get(key, ())
+    }
+    return ValuePlan(name, period, thresholds, value.confirm, severities)
+
+
+def _ignored(device: Device, served: Mapping[str, Value]) -> Iterator[str]:
+    if device.alias:
+        yield "alias"
+    for name, period in device.polling.items():
+        if period and (name not in served or served[name].parameter.streamed):
+            yield f"polling.{name}"
+    for name, keys in (*device.attributes.items(), *device.state_alarms.items()):
+        honoured = _honoured(served[name]) if name in served else ()
+        yield from (f"attributes.{name}.{key}" for key in keys if key not in honoured)
+
+
+def _honoured(value: Value) -> tuple[str, ...]:
+    parameter = value.parameter
+    deadbands = () if parameter.codec.max_length else CHANGES
+    return (*LIMITS, *STATE_ALARMS, *deadbands, *(WRITE_LIMITS if parameter.writable else ()))

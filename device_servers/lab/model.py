@@ -23,6 +23,8 @@ class Device:
     """Alarm limits and event thresholds."""
     prefix: str = ""
     """Of its EPICS records, if the file gives one."""
+    state_alarms: dict[str, dict[str, list[int]]] = field(default_factory=dict, kw_only=True)
+    """The states of a flag or a choice that raise an alarm in EPICS, by attribute and key."""
 
     @property
     def catalog(self) -> Catalog[Any]:

@@ -19,6 +19,7 @@ from protocols.option import Option, whole_number
 
 _PART = r"[A-Za-z0-9_.+-]+"
 _DEVICE_KEYS = ("class", "server", "alias", "prefix", "properties", "polling", "attributes")
+_ATTRIBUTE_KEYS = (*thresholds.KEYS, *thresholds.STATE_ALARMS)
 SHORTEST_PERIOD = 5
 _MOST_MISTAKES = 200
 _MOST_ON_A_PORT = 256
@@ -139,9 +140,13 @@ class _Reader:
         place, exposed = f"{device.name}: attributes", device.catalog.attributes
         for name, table in self._table(entry, place, exposed, "attribute").items():
             values = device.attributes[name] = {}
-            for key, value in self._table(table, f"{place}.{name}", thresholds.KEYS, "key").items():
+            for key, value in self._table(table, f"{place}.{name}", _ATTRIBUTE_KEYS, "key").items():
                 with self._at(f"{place}.{name}.{key}"):
-                    values[key] = thresholds.as_text(exposed[name], key, value)
+                    if key in thresholds.STATE_ALARMS:
+                        states = thresholds.as_states(exposed[name], key, value)
+                        device.state_alarms.setdefault(name, {})[key] = states
+                    else:
+                        values[key] = thresholds.as_text(exposed[name], key, value)
             with self._at(f"{place}.{name}"):
                 thresholds.check_order(values)
 

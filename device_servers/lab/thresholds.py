@@ -4,7 +4,8 @@ import itertools
 import math
 from collections.abc import Iterable, Mapping
 
-from device_servers.errors import ToolError
+from device_servers.epics.plan import has_states
+from device_servers.errors import ToolError, known_name
 from protocols.catalog import Value
 from protocols.option import comma_advice
 
@@ -13,6 +14,8 @@ WRITE_LIMITS = ("min_value", "max_value")
 CHANGES = ("abs_change", "rel_change", "archive_abs_change", "archive_rel_change")
 PERIODS = ("event_period", "archive_period")
 KEYS = (*LIMITS, *WRITE_LIMITS, *CHANGES, *PERIODS)
+STATE_ALARMS = {"warning_on": "MINOR", "alarm_on": "MAJOR"}
+"""For a flag or a choice, with the severity in EPICS. Tango has no alarms for these types."""
 
 
 def as_text(attribute: Value, key: str, value: object) -> str:
@@ -33,6 +36,15 @@ def as_text(attribute: Value, key: str, value: object) -> str:
             f"{value!a} is not {allowed}{'' if is_limit else ' above 0'}." + comma_advice(value)
         )
     return str(int(number)) if is_whole else f"{number:.15g}"
+
+
+def as_states(attribute: Value, key: str, value: object) -> list[int]:
+    """The index of each state that `value` names, alone or in a list."""
+    if not has_states(attribute.parameter.codec):
+        raise ToolError(f"{attribute.name} is neither a flag nor a choice, so it takes no {key}.")
+    labels = [each.name for each in attribute.choices] or ["False", "True"]
+    given = value if isinstance(value, list) else [value]
+    return [labels.index(known_name(str(each), labels, "state")) for each in given]
 
 
 def check_order(values: Mapping[str, str]) -> None:

@@ -12,7 +12,7 @@ from protocols.digitel.codecs import is_marker, may_be_converted_marker, to_mbar
 from protocols.digitel.messages import Message
 from protocols.digitel.registers import CURRENT, HIGH_VOLTAGE, PRESSURE, SUPPLY_STATUS, VOLTAGE
 from protocols.errors import NoMeasurementError, NotSupportedError, RejectedError
-from protocols.health import Condition, Health
+from protocols.health import Condition, Health, Unasked
 
 _ON, _OFF = 0x37, 0x38
 _NO_PRESSURE, _NO_CURRENT = "0.1E-10", "0.1E-09"
@@ -66,13 +66,13 @@ class Supply:
             remarks.append(status.advice or "Check the controller's display.")
         if seen.on and self.doubt:
             remarks.append(f"The pressure may be wrong {self.doubt}.")
-        if condition is Condition.OFF and self._went_off_unasked:
+        if is_unasked := condition is Condition.OFF and self._went_off_unasked:
             remarks.append(
                 "It was not switched off from here. Check the front panel, the power and the pump."
             )
         if byte := self._channel.status_byte:
             remarks.append(f"Replies carry the status byte {byte:02X}, whose meaning is not known.")
-        return Health(condition, " ".join(remarks))
+        return (Unasked if is_unasked else Health)(condition, " ".join(remarks))
 
     @property
     def doubt(self) -> str:
