@@ -54,10 +54,16 @@ def ioc(
             metavar="FILE[,MACRO=VALUE...]", help="Load the site's records after ours. Repeatable."
         ),
     ] = None,
+    name: Annotated[
+        str | None,
+        typer.Option(
+            "--name", metavar="NAME", help="Serve the IOC's health, as NAME:HEARTBEAT and so on."
+        ),
+    ] = None,
 ) -> None:
     """Serve a lab's devices as an EPICS IOC, in place of a Tango server."""
     _require_epics()
-    site = Site(access, [DatabaseFile.of(each) for each in db or ()])
+    site = Site(access, [DatabaseFile.of(each) for each in db or ()], name)
     serve(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"), site)
 
 

@@ -22,5 +22,12 @@ def put_field(name: str, text: str) -> bool:
         return not (_find(place, _bytes(name)) or put(place, _bytes(text)))
 
 
+def delete(record: str) -> None:
+    """Only before iocInit."""
+    with entry() as place:
+        if not _find(place, _bytes(record)):
+            function("dbDeleteRecord", c_void_p)(place)
+
+
 def _bytes(text: str) -> bytes:
     return text.encode(errors="surrogateescape")

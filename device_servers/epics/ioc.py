@@ -14,6 +14,7 @@ from device_servers.ending import stop_request
 from device_servers.epics.plan import DevicePlan, Names, Site, spare_period
 from device_servers.event_output import log_events_to_stderr
 from protocols.errors import ConfigurationError
+from protocols.line.port import allow_many_ports
 from protocols.live.history import History
 
 if TYPE_CHECKING:  # Importing it loads EPICS.
@@ -31,6 +32,7 @@ def serve(
     """Until a signal asks for the end."""
     logging.basicConfig(format="%(asctime)s %(levelname)s %(message)s")
     log_events_to_stderr()
+    allow_many_ports()
     stop = stop_request()
     with running_ioc(plans, state_folder, site):
         for plan in plans:
@@ -92,12 +94,14 @@ def _load(
     os.environ.setdefault("EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "NO")
     from device_servers.epics.device import Device
     from device_servers.epics.records import load_records
-    from device_servers.epics.site import load_files
+    from device_servers.epics.site import load_files, load_statistics
 
     names, devices, period = Names(), {}, spare_period(plans)
     for plan in plans:
         devices[plan.name] = Device(plan, names, state_folder, period)
         load_records()
+    if site.name is not None:
+        load_statistics(site.name)
     load_files(site.databases, names.owners)
     return devices, names
 

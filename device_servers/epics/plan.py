@@ -63,6 +63,8 @@ class Site:
 
     access_file: Path | None = None
     databases: Sequence[DatabaseFile] = ()
+    name: str | None = None
+    """The prefix of the records of the IOC's own health."""
 
 
 def default_prefix(device: str) -> str:

@@ -1,12 +1,42 @@
 """Records beside the devices': the site's own, and those of the IOC's health."""
 
 import os
+import re
 from collections.abc import Iterable
 from ctypes import c_char_p
+from importlib.metadata import version
+
+from epicsdbbuilder import records
+from softioc import softioc
 
 from device_servers.epics import base, database
-from device_servers.epics.plan import DatabaseFile
+from device_servers.epics.plan import PREFIX, DatabaseFile
+from device_servers.epics.records import load_records
 from protocols.errors import ConfigurationError
+
+_LONGEST_NAME = 29
+"""iocStats puts it into a description."""
+_LEFT_OUT = ("SYSRESET", "READACF")
+"""One would end the IOC without closing its ports. The other would read only our copy of the rules."""
+
+
+def load_statistics(name: str) -> None:
+    if not re.fullmatch(PREFIX, name) or len(name) > _LONGEST_NAME:
+        raise ConfigurationError(
+            f"The IOC's name {name!a} may have up to {_LONGEST_NAME} characters, "
+            "from letters, digits and _ : ; < > { } [ ] + -"
+        )
+    softioc.devIocStats(name)
+    for suffix in _LEFT_OUT:
+        database.delete(f"{name}:{suffix}")
+    records.stringin(
+        f"{name}:VERSION",
+        DESC="The version of serial-tango",
+        VAL=version("serial-tango"),
+        PINI="YES",
+        DISP=1,
+    )
+    load_records()
 
 
 def load_files(files: Iterable[DatabaseFile], ours: Iterable[str]) -> None:
