@@ -9,8 +9,9 @@ from typing import Annotated
 import typer
 
 from device_servers.cli.common import require_extra
-from device_servers.epics.ioc import serve
+from device_servers.epics.ioc import record_names, serve
 from device_servers.epics.plan import DatabaseFile, Site
+from device_servers.errors import ToolError
 from device_servers.lab.ioc import LOOPBACK_ONLY, plan_ioc
 from device_servers.lab.model import Device, Lab
 from device_servers.lab.reader import read_lab
@@ -60,11 +61,23 @@ def ioc(
             "--name", metavar="NAME", help="Serve the IOC's health, as NAME:HEARTBEAT and so on."
         ),
     ] = None,
+    list_all: Annotated[
+        bool, typer.Option("--list", help="Print the records' names, and do not start.")
+    ] = False,
+    archive: Annotated[
+        bool, typer.Option("--archive", help="With --list, print only those worth archiving.")
+    ] = False,
 ) -> None:
     """Serve a lab's devices as an EPICS IOC, in place of a Tango server."""
     _require_epics()
     site = Site(access, [DatabaseFile.of(each) for each in db or ()], name)
-    serve(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"), site)
+    plans = plan_ioc(read_lab(file), server)
+    if list_all:
+        typer.echo("\n".join(record_names(plans, site, to_archive=archive)))
+    elif archive:
+        raise ToolError("--archive goes only with --list.")
+    else:
+        serve(plans, state or file.with_suffix(".state"), site)
 
 
 def demo_ioc() -> None:

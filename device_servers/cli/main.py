@@ -20,6 +20,7 @@ _COMMANDS = {
     "remove": "inventory:remove",
     "example": "example:example",
     "ioc": "ioc:ioc",
+    "screens": "screens:screens",
     "panel": "panel:panel",
     "run": "run:run",
     "log": "log:log",

@@ -5,12 +5,13 @@ from collections.abc import Callable
 from typing import Any
 
 from device_servers.epics import access
+from device_servers.epics.plan import argument_name, result_names
 from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Given, Output
 from device_servers.epics.shapes import shape_of
 from device_servers.epics.table import Table
 from device_servers.epics.value import Put, checking, readable
 from protocols.codec import FLAG, Codec, Series
-from protocols.command import Argument, Command, upper_camel
+from protocols.command import Argument, Command
 from protocols.errors import InvalidValueError
 from protocols.live import Live
 from protocols.parameter import checked
@@ -21,16 +22,15 @@ class CommandRecords:
         self, table: Table, live: Live[Any], put: Put, method: Callable[..., Any], declared: Command
     ) -> None:
         self._live, self._put, self._method, self._declared = live, put, method, declared
-        name, count = declared.name, len(declared.returns)
         group = access.group_of(
             declared.confirm, is_forbidden=declared.acts and live.driver.read_only
         )
         self._trigger = table.output(
-            name, shape_of(FLAG), declared.doc, self._begin, "x", exclusive=True, ASG=group
+            declared.name, shape_of(FLAG), declared.doc, self._begin, "x", exclusive=True, ASG=group
         )
         self._arguments: dict[Argument, Output] = {
             each: table.output(
-                self._name_of(each),
+                argument_name(declared, each),
                 shape_of(self._codec(each), each.unit, writable=True),
                 each.label,
                 functools.partial(self._keep, each),
@@ -39,12 +39,8 @@ class CommandRecords:
             for each in declared.arguments
         }
         self._results = [
-            table.input(
-                f"{name}_Result{n if count > 1 else ''}",
-                shape_of(self._codec(each), each.unit),
-                each.label,
-            )
-            for n, each in enumerate(declared.returns, 1)
+            table.input(name, shape_of(self._codec(each), each.unit), each.label)
+            for name, each in zip(result_names(declared), declared.returns, strict=True)
         ]
 
     def start(self) -> None:
@@ -54,11 +50,8 @@ class CommandRecords:
             if argument.limits:
                 record.show_range(*argument.limits)
 
-    def _name_of(self, argument: Argument) -> str:
-        return f"{self._declared.name}_{upper_camel(argument.name)}"
-
     def _keep(self, argument: Argument, given: Given) -> Callable[[], Alarm]:
-        name, record = self._name_of(argument), self._arguments[argument]
+        name, record = argument_name(self._declared, argument), self._arguments[argument]
 
         def check(value: Any) -> None:
             record.show(None, UNDEFINED)  # No older value outlives a refusal.
@@ -91,7 +84,8 @@ class CommandRecords:
 
     def _accepted(self, argument: Argument, value: Any) -> Any:
         if value is None:
-            raise InvalidValueError(f"Put the {argument.label} to {self._name_of(argument)} first.")
+            name = argument_name(self._declared, argument)
+            raise InvalidValueError(f"Put the {argument.label} to {name} first.")
         return checked(argument.label, value, self._codec(argument), argument.limits, argument.unit)
 
     def _codec(self, argument: Argument) -> Codec[Any]:

@@ -1,5 +1,6 @@
 """The fields of any record that EPICS has loaded, as text. Nothing here processes a record."""
 
+from collections.abc import Iterator
 from ctypes import c_char_p, c_void_p
 
 from device_servers.epics.base import entry, function
@@ -27,6 +28,24 @@ def delete(record: str) -> None:
     with entry() as place:
         if not _find(place, _bytes(record)):
             function("dbDeleteRecord", c_void_p)(place)
+
+
+def record_names(tag: str | None = None) -> Iterator[str]:
+    """Of every record and alias, or of just the records that have this info tag."""
+    is_alias, find_tag = function("dbIsAlias", c_void_p), function("dbFindInfo", c_void_p, c_char_p)
+    name_of = function("dbGetRecordName", c_void_p, result=c_char_p)
+    with entry() as place:
+        for _ in _each(place, "RecordType"):
+            for _ in _each(place, "Record"):
+                if tag is None or not (is_alias(place) or find_tag(place, _bytes(tag))):
+                    yield name_of(place).decode(errors="replace")
+
+
+def _each(place: object, what: str) -> Iterator[None]:
+    is_past_end = function(f"dbFirst{what}", c_void_p)(place)
+    while not is_past_end:
+        yield
+        is_past_end = function(f"dbNext{what}", c_void_p)(place)
 
 
 def _bytes(text: str) -> bytes:

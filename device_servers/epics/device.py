@@ -63,6 +63,7 @@ class Device(Listener):
         self._table = table = Table(plan, names)
         self._state = table.input("State", shape_of(Choice(Condition)), "The instrument's state")
         self._status = table.input("Status", text(), "The state's cause, and what to check")
+        self._state.mark_for_archive()
         self._done = table.input("Done", shape_of(FLAG), "False during a move")
         self._write_error = table.input("WriteError", text(), "Why the last put failed, if it did")
         self._pending = table.input(

@@ -2,6 +2,7 @@
 
 import logging
 import os
+import tempfile
 import threading
 import time
 from collections.abc import Iterable, Iterator, Sequence
@@ -42,6 +43,15 @@ def serve(
         print(welcome, flush=True)
         while not stop.wait(0.2):  # A signal that reaches one of EPICS's threads wakes nobody.
             pass
+
+
+def record_names(plans: Sequence[DevicePlan], site: Site, *, to_archive: bool) -> list[str]:
+    """It opens no port, serves nothing, and leaves the state files alone."""
+    with tempfile.TemporaryDirectory() as no_state:
+        _load(plans, Path(no_state), site)
+    from device_servers.epics import database, records
+
+    return sorted(database.record_names(records.ARCHIVE if to_archive else None))
 
 
 @contextmanager

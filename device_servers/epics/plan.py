@@ -9,12 +9,14 @@ from typing import Any, NamedTuple
 
 from protocols.catalog import Catalog, Value
 from protocols.codec import Codec
+from protocols.command import Argument, Command, upper_camel
 from protocols.errors import ConfigurationError
 from protocols.live.schedule import SPARE_PERIOD
 from protocols.parameter import Parameter
 
 PREFIX = r"[A-Za-z0-9_][A-Za-z0-9_:;<>{}\[\]+-]*"
 LONGEST_NAME = 60
+READBACK = "_RBV"
 _SPARE_READS_A_SECOND = 200
 _MOST_STATES, _LONGEST_LABEL = 16, 25
 
@@ -69,6 +71,15 @@ class Site:
 
 def default_prefix(device: str) -> str:
     return device.upper().replace("/", ":") + ":"
+
+
+def argument_name(command: Command, argument: Argument) -> str:
+    return f"{command.name}_{upper_camel(argument.name)}"
+
+
+def result_names(command: Command) -> list[str]:
+    count = len(command.returns)
+    return [f"{command.name}_Result{n if count > 1 else ''}" for n in range(1, count + 1)]
 
 
 def has_states(codec: Codec[Any]) -> bool:

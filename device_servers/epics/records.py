@@ -25,6 +25,8 @@ from softioc.pythonSoftIoc import RecordWrapper
 from device_servers.epics import base, senders
 from device_servers.epics.shapes import Shape
 
+ARCHIVE = "archive"
+"""The info tag of a record that is worth archiving."""
 _DEVICE_TIME = -2
 _EPICS_EPOCH = 631_152_000
 _VALUE_AND_LOG, _PROPERTY = 0b11, 0b1000
@@ -117,6 +119,9 @@ class Record:
 
     def add_info(self, key: str, value: object) -> None:
         self._wrapper.add_info(key, value)
+
+    def mark_for_archive(self) -> None:
+        self.add_info(ARCHIVE, "Monitor")
 
     def show_range(self, low: float, high: float) -> None:
         with self._locked() as record:

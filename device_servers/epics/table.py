@@ -5,12 +5,11 @@ from collections.abc import Callable
 from typing import Any
 
 from device_servers.epics.access import TUNING
-from device_servers.epics.plan import DevicePlan, Names
+from device_servers.epics.plan import READBACK, DevicePlan, Names
 from device_servers.epics.records import Alarm, Given, Input, Output, Record
 from device_servers.epics.shapes import Shape, cut
 
 _LONGEST_DESCRIPTION = 40
-_READBACK = "_RBV"
 
 
 class Table:
@@ -23,11 +22,11 @@ class Table:
     def input(self, suffix: str, shape: Shape, doc: str, **fields: Any) -> Input:
         name = self._names.claim(self._plan, suffix)
         record = Input(name, shape, DESC=_short(doc), ASG=TUNING, **fields)
-        self._list(record, suffix.removesuffix(_READBACK), "r")
+        self._list(record, suffix.removesuffix(READBACK), "r")
         return record
 
     def readback(self, suffix: str, shape: Shape, doc: str, **fields: Any) -> Input:
-        return self.input(suffix + _READBACK, shape, doc, **fields)
+        return self.input(suffix + READBACK, shape, doc, **fields)
 
     def output(
         self,

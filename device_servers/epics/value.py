@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from device_servers.epics import access, alarms
-from device_servers.epics.plan import ValuePlan
+from device_servers.epics.plan import ValuePlan, has_states
 from device_servers.epics.records import ANY_NUMBER, NO_ALARM, Alarm, Given, Output
 from device_servers.epics.shapes import shape_of
 from device_servers.epics.state import StateFile
@@ -77,6 +77,9 @@ class ValueRecords:
             }
         make_input = table.readback if parameter.writable else table.input
         self._readback = make_input(name, shape, doc, **fields)
+        is_scalar = shape.is_number or has_states(parameter.codec)
+        if is_scalar and parameter.kind is not Kind.IDENTITY and not parameter.hints["expert"]:
+            self._readback.mark_for_archive()
         self._setpoint: Output | None = None
         self._period: Output | None = None
         self._last: tuple[Any, Alarm] | None = None
