@@ -110,13 +110,19 @@ def intercept_puts(on_put: OnPut) -> None:
     """Pass each put to a record's VAL through `on_put`, whichever protocol or link it came by."""
     # Only the converters of arrays can be replaced. EPICS uses them for one item too if the
     # record type locates the field, as mbbo does.
-    for record_type in ("ao", "bo", "ai", "bi", "mbbi", "int64in"):
+    for record_type in ("ao", "bo", "ai", "bi", "mbbi", "int64in", "stringin"):
         _value_field_of(record_type).special = _LOCATED_BY_RECORD
         _functions_of(record_type)[_LOCATE] = callback(CFUNCTYPE(c_long, POINTER(Address)), _locate)
     sources = range(fields.DBF_ENUM + 1)
     row = c_void_p * (fields.DBF_DEVICE + 1)
     converters = (row * len(sources)).in_dll(dbCore, "dbPutConvertRoutine")
-    targets = (fields.DBF_DOUBLE, fields.DBF_INT64, fields.DBF_ENUM, fields.DBF_CHAR)
+    targets = (
+        fields.DBF_DOUBLE,
+        fields.DBF_INT64,
+        fields.DBF_ENUM,
+        fields.DBF_CHAR,
+        fields.DBF_STRING,
+    )
     for source, target in itertools.product(sources, targets):
         convert = _intercepted(_Convert(converters[source][target]), source, on_put)
         converters[source][target] = callback(_Convert, convert)

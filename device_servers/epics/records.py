@@ -248,7 +248,9 @@ class Output(Record):
             value = self._shape.from_put(items)
         except ValueError:
             value = None
-        is_good = value is not None and store()
+        # EPICS would read a string as the code of one character. The put's end shows the text.
+        is_string = self._shape.is_text and not isinstance(items, bytes)
+        is_good = value is not None and (is_string or store())
         self.given = Given(value if is_good else None, client or "a link")
         self._is_put_waiting = True
         if not is_good:  # EPICS may not process the record now, but the refusal has to show.

@@ -17,6 +17,7 @@ _STATES = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF"
 STATE_SEVERITIES = [f"{each}SV" for each in _STATES.split()]
 """The field that gives each state of a choice its alarm."""
 _INDEXES = 2**16
+_LONGEST_STRING = 39
 _TEXT_BYTES = 4096
 _LINE_BYTES = 256
 
@@ -38,6 +39,7 @@ class Shape:
     """Stands for no value. If None, the last value stays, and only the alarm tells."""
     is_number: bool = False
     """It is one number, so its record has alarm limits and deadbands."""
+    is_text: bool = False
     form: str = ""
     """How pvAccess clients should print it."""
 
@@ -80,6 +82,18 @@ def text(size: int = _TEXT_BYTES) -> Shape:
         fields={"length": size, "MPST": "On Change", "APST": "On Change"},
         to_epics=lambda value: cut(_word(value), size - 1),
         blank="",
+        is_text=True,
+    )
+
+
+def short_text() -> Shape:
+    """For a reading. Every client takes it for a text without being told."""
+    return Shape(
+        builder.stringIn,
+        builder.stringOut,
+        _same,
+        to_epics=lambda value: cut(value, _LONGEST_STRING),
+        blank="",
     )
 
 
@@ -101,6 +115,7 @@ def _lines(count: int) -> Shape:
         fields=whole.fields,
         to_epics=lambda items: whole.to_epics("\n".join(map(_word, items))),
         blank=(),
+        is_text=True,
     )
 
 
@@ -132,6 +147,8 @@ def _numbers(items: Items) -> list[float]:
 
 
 def _text(size: int, items: Items) -> str:
+    if len(items) == 1 and isinstance(string := items[0], str):  # As a plain caput sends it.
+        items, size = string.encode(), min(size, _LONGEST_STRING)
     if not isinstance(items, bytes):
         raise ValueError("EPICS would take each item for the code of a character.")
     data = items.partition(b"\0")[0]

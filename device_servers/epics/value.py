@@ -11,7 +11,7 @@ from typing import Any
 from device_servers.epics import access, alarms
 from device_servers.epics.plan import ValuePlan, has_states
 from device_servers.epics.records import ANY_NUMBER, NO_ALARM, Alarm, Given, Output
-from device_servers.epics.shapes import shape_of
+from device_servers.epics.shapes import shape_of, short_text
 from device_servers.epics.state import StateFile
 from device_servers.epics.table import Table
 from protocols.codec import number
@@ -80,6 +80,8 @@ class ValueRecords:
         is_scalar = shape.is_number or has_states(parameter.codec)
         if is_scalar and parameter.kind is not Kind.IDENTITY and not parameter.hints["expert"]:
             self._readback.mark_for_archive()
+        is_text = parameter.codec.value_type is str and not parameter.codec.max_length
+        self._short = table.input(f"{name}_Short", short_text(), doc) if is_text else None
         self._setpoint: Output | None = None
         self._period: Output | None = None
         self._last: tuple[Any, Alarm] | None = None
@@ -143,6 +145,8 @@ class ValueRecords:
         if self._parameter.streamed:
             time.sleep(max(0, self._block_shown_at + _BLOCK_GAP - time.monotonic()))
         self._readback.show(sample.value, state, sample.time)
+        if self._short:
+            self._short.show(sample.value, state, sample.time)
         self._block_shown_at = time.monotonic()
 
     def read_range(self) -> None:
