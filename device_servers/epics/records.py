@@ -159,7 +159,7 @@ class Record:
 
 
 class Input(Record):
-    """Clients can tune its fields, but not write its value. It is INVALID until it is first shown."""
+    """Clients can tune it, but not write its value. It is INVALID until it is first shown."""
 
     def __init__(
         self, name: str, shape: Shape, relative: tuple[RelativeDeadband, ...] = (), **fields: Any

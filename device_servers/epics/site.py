@@ -17,7 +17,7 @@ from protocols.errors import ConfigurationError
 _LONGEST_NAME = 29
 """iocStats puts it into a description."""
 _LEFT_OUT = ("SYSRESET", "READACF")
-"""One would end the IOC without closing its ports. The other would read only our copy of the rules."""
+"""One would end the IOC without closing its ports, and the other reads our copy of the rules."""
 
 
 def load_statistics(name: str) -> None:
@@ -44,7 +44,8 @@ def load_files(files: Iterable[DatabaseFile], ours: Iterable[str]) -> None:
     for path, macros in files:
         if not path.is_file():
             raise ConfigurationError(f"There is no database file {path}.")
-        if load(*map(os.fsencode, (path.absolute(), path.absolute().parent, macros))):
+        whole = path.absolute()
+        if load(bytes(whole), bytes(whole.parent), os.fsencode(macros)):
             raise ConfigurationError(f"Cannot load {path}, as EPICS says above.")
         for name in ours:
             if not (database.get_field(f"{name}.DTYP") or "").startswith("Python"):

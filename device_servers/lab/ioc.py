@@ -72,7 +72,8 @@ def _ignored(device: Device, served: Mapping[str, Value]) -> Iterator[str]:
     for name, period in device.polling.items():
         if period and (name not in served or served[name].parameter.streamed):
             yield f"polling.{name}"
-    for name, keys in (*device.attributes.items(), *device.state_alarms.items()):
+    for name in device.attributes:
+        keys = [*device.attributes[name], *device.state_alarms.get(name, {})]
         honoured = _honoured(served[name]) if name in served else ()
         yield from (f"attributes.{name}.{key}" for key in keys if key not in honoured)
 

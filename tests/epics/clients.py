@@ -1,10 +1,14 @@
 """caproto's Channel Access client and p4p's pvAccess client, behind one interface."""
 
+import os
+import shutil
+import subprocess
 import threading
 from typing import NamedTuple
 
 import caproto
 import numpy
+import pytest
 from caproto.threading import client as ca
 from p4p.client import thread as pva
 
@@ -24,6 +28,21 @@ class Reading(NamedTuple):
 
 class PutRefusedError(Exception):
     """EPICS itself refused the put, so the IOC's handler never saw it."""
+
+
+def base_tool(name):
+    """The path of one of EPICS Base's own programs."""
+    if not (path := shutil.which(name)):
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
+    return path
+
+
+def run_base(name, *arguments):
+    """Returns all that it has printed."""
+    # Without a PATH it cannot start a caRepeater, which would outlive the test.
+    command, environment = [base_tool(name), "-w", "10", *map(str, arguments)], {"PATH": ""}
+    run = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
+    return run.stdout + run.stderr
 
 
 class ChannelAccess:

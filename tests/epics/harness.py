@@ -199,9 +199,19 @@ class Ioc(ExitStack):
             process.kill()
             process.output()
 
-    def restart(self):
+    def restart(self, *options):
         assert self.stop() == 0
-        self.start()
+        self.start(*options)
+
+    def refusal(self, *options):
+        """What the IOC says as it refuses to start."""
+        process = self.launch("ioc", self.write_file(), *options)
+        assert process.poll() == 2, process.report()
+        self.process = None
+        return process.output()
+
+    def wait_for_log(self, words):
+        wait_until(lambda: words in self.process.output(), explain=self.process.output)
 
     def client(self, protocol):
         if protocol not in self._clients:
