@@ -16,6 +16,12 @@ def get_field(name: str) -> str | None:
     return None if text is None else text.decode(errors="surrogateescape")
 
 
+def can_hold(name: str, text: str) -> bool:
+    complaint = function("dbVerify", c_void_p, c_char_p, result=c_char_p)
+    with entry() as place:
+        return not (_find(place, _bytes(name)) or complaint(place, _bytes(text)))
+
+
 def put_field(name: str, text: str) -> bool:
     """Only before iocInit. Returns whether the field can hold the text."""
     put = function("dbPutString", c_void_p, c_char_p)

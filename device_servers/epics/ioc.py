@@ -91,7 +91,7 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
     finally:
         others.flush(is_last=True)
         with ThreadPoolExecutor(len(devices)) as pool:
-            list(pool.map(Device.close, devices.values()))
+            list(pool.map(lambda each: each.close(), devices.values()))
     if losses := [each.state_file.loss for each in devices.values() if each.state_file.trouble]:
         raise ConfigurationError("\n".join(losses))
 
@@ -112,7 +112,7 @@ def _load(
         load_records()
     if site.name is not None:
         load_statistics(site.name)
-    load_files(site.databases, names.owners)
+    load_files(site.databases)
     return devices, names
 
 

@@ -43,6 +43,7 @@ links_may_put = threading.Event()
 _lock = base.function("dbScanLock", ctypes.c_void_p)
 _unlock = base.function("dbScanUnlock", ctypes.c_void_p)
 _process = base.function("dbProcess", ctypes.c_void_p)
+_process_soon = base.function("scanOnce", ctypes.c_void_p)
 _reset_alarms = base.function("recGblResetAlarms", ctypes.c_void_p)
 _post = base.function("db_post_events", ctypes.c_void_p, ctypes.c_void_p, ctypes.c_uint)
 
@@ -85,6 +86,10 @@ NO_ALARM = Alarm()
 UNDEFINED = Alarm(alarm.INVALID_ALARM, alarm.UDF_ALARM)
 
 
+def names_of_ours() -> list[str]:
+    return list(_records)
+
+
 def load_records() -> None:
     """Hand the records made so far to EPICS. Call it often, as their drafts take much memory."""
     builder.LoadDatabase()
@@ -99,8 +104,12 @@ def dispatch(func: Callable[..., None], func_args: tuple[Any, ...] = (), **_: ob
 
 
 def _route_put(record: int, items: base.Items, store: Callable[[], bool]) -> bool:
-    ours = _records.get(base.record_name(record))
-    return ours._on_put(items, store, senders.sender_of(record)) if ours else store()
+    if not (ours := _records.get(base.record_name(record))):
+        return store()
+    put = senders.put_under_way(record)
+    is_good = ours._on_put(items, store, put.client if put else "")
+    # PVXS 1.5 crashes if a put with completion fails, so only Channel Access is told.
+    return is_good or not (put and put.is_channel_access)
 
 
 base.intercept_puts(_route_put)
@@ -136,6 +145,7 @@ class Record:
                 record.TIME = now
 
     def _on_put(self, items: base.Items, store: Callable[[], bool], client: str) -> bool:
+        _process_soon(self._wrapper._record)  # EPICS may yet set an array's length.
         return False
 
     def _display_range(self, record: Any, low: float, high: float) -> None:

@@ -16,7 +16,11 @@ from device_servers.epics import base, database
 
 _ACKNOWLEDGEMENTS = {35: "ACKT", 36: "ACKS"}
 """Channel Access puts these to VAL, with a type of their own."""
-_PPN = get_field_offsets("ai")["PPN"][0]
+_PPN, _DISP = (get_field_offsets("ai")[field][0] for field in ("PPN", "DISP"))
+_UNCHANGEABLE = 1
+"""SPC_NOMOD."""
+_FOR_THIS_PUT = 2
+"""As DISP, it differs from what a setpoint or a client sets."""
 
 
 class _Channel(ctypes.Structure):
@@ -42,11 +46,13 @@ class _Message(ctypes.Structure):
 @dataclass(eq=False)
 class ClientPut:
     client: str
+    """`user@host`."""
     record: str
     field: str
     address: int
     """Of the record."""
     thread: int
+    is_channel_access: bool
     before: str | None = None
     after: str | None = None
     """What the field held."""
@@ -69,15 +75,14 @@ _undelivered: dict[int, list[ClientPut]] = defaultdict(list)
 """Puts to our values, by the record's address. EPICS may hold one back until another has ended."""
 
 
-def sender_of(record: int) -> str:
-    """`user@host` of the value that is being put to this record. Empty if no client caused it."""
+def put_under_way(record: int) -> ClientPut | None:
+    """The one that brings a value to this record just now, unless no client has caused that."""
     put = _by_thread.get(get_ident())
     if not put and _awaits_completion(record):
         put = next(iter(_undelivered[record]), None)
-    if not put:
-        return ""
-    _discard(put)
-    return put.client
+    if put:
+        _discard(put)
+    return put
 
 
 def follow_puts(ours: Container[str], hear: Callable[[ClientPut], None]) -> None:
@@ -88,7 +93,7 @@ def follow_puts(ours: Container[str], hear: Callable[[ClientPut], None]) -> None
         client = b"%s@%s" % (message.user or b"", message.host or b"")
         field = _ACKNOWLEDGEMENTS.get(message.type) or base.field_name(address)
         record = base.record_name(address.record)
-        put = ClientPut(client.decode(errors="replace"), record, field, address.record, get_ident())
+        put = ClientPut(client.decode(errors="replace"), record, field, address.record, get_ident(), bool(message.data))
         if field == "VAL" and record in ours:
             waiting = _undelivered[address.record]
             if waiting and not _awaits_completion(address.record):
@@ -96,24 +101,29 @@ def follow_puts(ours: Container[str], hear: Callable[[ClientPut], None]) -> None
             waiting.append(put)
         else:
             put.before = database.get_field(f"{record}.{field}")
+        # PVXS 1.5 crashes if a put with completion fails, but not if it is disabled.
+        if address.special == _UNCHANGEABLE and not put.is_channel_access:
+            _change_disp(put.address, 0, _FOR_THIS_PUT)
         _by_thread[put.thread] = put
         return put
 
-    def end(message: Any, put: ClientPut) -> None:
+    def end(put: ClientPut) -> None:
         put.is_answered = True
+        if not put.is_channel_access:
+            _change_disp(put.address, _FOR_THIS_PUT, 0)
         if _by_thread.get(put.thread) is put:
             del _by_thread[put.thread]
         if put.field != "VAL" or put.record not in ours:
             put.after = database.get_field(f"{put.record}.{put.field}")
             hear(put)
-        # pvAccess gives no data, and tells of a put's end while it is still held back.
-        elif message.data or not _awaits_completion(put.address):
+        # pvAccess tells of a put's end while it is still held back.
+        elif put.is_channel_access or not _awaits_completion(put.address):
             _discard(put)
 
     def on_message(pointer: Any, is_after: int) -> None:
         key = ctypes.addressof(message := pointer.contents)
         if is_after:
-            end(message, _open.pop(key))
+            end(_open.pop(key))
         else:
             _open[key] = begin(message)
 
@@ -123,6 +133,11 @@ def follow_puts(ours: Container[str], hear: Callable[[ClientPut], None]) -> None
 
 def _awaits_completion(record: int) -> bool:
     return bool(c_void_p.from_address(record + _PPN).value)
+
+
+def _change_disp(record: int, old: int, new: int) -> None:
+    if (disp := ctypes.c_ubyte.from_address(record + _DISP)).value == old:
+        disp.value = new
 
 
 def _discard(put: ClientPut) -> None:

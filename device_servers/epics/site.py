@@ -11,7 +11,7 @@ from softioc import softioc
 
 from device_servers.epics import base, database
 from device_servers.epics.plan import PREFIX, DatabaseFile
-from device_servers.epics.records import load_records
+from device_servers.epics.records import load_records, names_of_ours
 from protocols.errors import ConfigurationError
 
 _LONGEST_NAME = 29
@@ -39,7 +39,7 @@ def load_statistics(name: str) -> None:
     load_records()
 
 
-def load_files(files: Iterable[DatabaseFile], ours: Iterable[str]) -> None:
+def load_files(files: Iterable[DatabaseFile]) -> None:
     load = base.function("dbLoadDatabase", c_char_p, c_char_p, c_char_p)
     for path, macros in files:
         if not path.is_file():
@@ -47,6 +47,6 @@ def load_files(files: Iterable[DatabaseFile], ours: Iterable[str]) -> None:
         whole = path.absolute()
         if load(bytes(whole), bytes(whole.parent), os.fsencode(macros)):
             raise ConfigurationError(f"Cannot load {path}, as EPICS says above.")
-        for name in ours:
+        for name in names_of_ours():
             if not (database.get_field(f"{name}.DTYP") or "").startswith("Python"):
                 raise ConfigurationError(f"{path} must neither delete {name} nor change its DTYP.")

@@ -13,9 +13,10 @@ _FIELDS = {
 
 
 def keep(state: StateFile, prefix: str, put: ClientPut) -> None:
-    if put.field in _FIELDS and put.after != put.before:
-        name = f"{put.record.removeprefix(prefix)}.{put.field}"
-        state.tune(name, put.after or "", put.before or "")
+    name, value = f"{put.record}.{put.field}", put.after or ""
+    # A client can put a severity that does not exist, which must not stop the next start.
+    if put.field in _FIELDS and value != put.before and database.can_hold(name, value):
+        state.tune(name.removeprefix(prefix), value, put.before or "")
 
 
 def restore(state: StateFile, prefix: str) -> None:

@@ -65,7 +65,8 @@ def test_a_put_that_is_held_back_keeps_its_sender(rigs, protocol):
     first, second = (1500, 1510) if protocol == "ca" else (500, 510)
     capacitor.pva.put("StepPosition", first, wait=False)
     capacitor.over(protocol).write("StepPosition", second)
-    assert {each["client"].partition("@")[0] for each in events(capacitor, str(second))} == {USER}
+    logged = events(capacitor, f"StepPosition {second}")
+    assert {each["client"].partition("@")[0] for each in logged} == {USER}
 
 
 def test_other_groups_fall_back_on_default_and_our_client_still_reads(ioc):

@@ -172,7 +172,7 @@ def test_a_value_that_is_read_once_keeps_the_time_of_that_exchange(rigs):
 
 def test_a_reading_cannot_be_overwritten(rigs):
     with pytest.raises(PutRefusedError):
-        rigs["DigitelSPCe"].pva.put("Pressure", 1.0)
+        rigs["DigitelSPCe"].ca.put("Pressure", 1.0)
 
 
 def test_a_change_at_the_instrument_shows_in_the_setpoint_and_sends_nothing(rigs):

@@ -53,9 +53,9 @@ def test_the_sites_records_send_nothing_at_start_but_act_later(site, module_ioc)
     pump = site[0]["DigitelSPCe"]
     assert not pump.simulator.actions
     assert module_ioc.process.output().count("Off is refused, because the IOC is starting") == 2
-    before, pump.simulator.pressure = pump.simulator.pressure, 2e-4
+    before, pump.simulator.pump.pressure = pump.simulator.pump.pressure, 2e-4
     module_ioc.wait_for_log("Off: done. (from a link)")
-    pump.simulator.pressure = before
+    pump.simulator.pump.pressure = before
     run_base("caput", "-c", "SITE:On", 1)
     assert (pump.ca["State"], len(pump.simulator.actions)) == ("ON", 2)
     assert "On: done. (from a link)" not in module_ioc.process.output()

@@ -2,6 +2,7 @@
 
 import json
 import subprocess
+from contextlib import nullcontext, suppress
 
 import pytest
 from caproto import ChannelType
@@ -53,9 +54,20 @@ def test_a_limit_applies_at_once_and_its_alarm_can_be_acknowledged(rigs, module_
 def test_no_kind_of_reading_can_be_overwritten(rigs, protocol, name, value):
     records = rigs["pump" if name == "Model_Short" else "meter"].over(protocol)
     before = records.read(name)
-    with pytest.raises(PutRefusedError):
+    with pytest.raises(PutRefusedError) if protocol == "ca" else nullcontext():
         records.put(name, value)
     assert records.read(name)[:3] == before[:3]
+
+
+@pytest.mark.parametrize(
+    ("name", "value"),
+    [("Refresh", "x" * 100), ("HeadTemperature.HHSV", 77), ("HeadTemperature.SEVR", 1)],
+)
+def test_a_bad_put_with_completion_on_pvaccess_does_not_end_the_ioc(rigs, name, value):
+    records = rigs["meter"].pva
+    with suppress(PutRefusedError):
+        records.put(name, value)
+    assert (records["State"], records["HeadTemperature.DISP"]) == ("ON", 0)
 
 
 def test_processing_makes_no_value_of_none(rigs):
@@ -100,7 +112,7 @@ def test_the_pressure_is_archived_at_15_percent_until_that_is_tuned(rigs):
 
     def reach(*pressures):
         for pressure in pressures:
-            pump.simulator.pressure = pressure / 1.33322
+            pump.simulator.pump.pressure = pressure / 1.33322
             wait_until(lambda p=pressure: pump.ca["Pressure"] == pytest.approx(p, rel=0.04, abs=0))
 
     pump.ca.write("Pressure_Period", 0.05)
@@ -151,6 +163,7 @@ def test_tuning_outlives_a_restart_until_the_labs_file_changes(ioc):
     }
     for index, (name, value) in enumerate(tuned.items()):
         meter.over("pva" if index % 2 else "ca").put(name, value)
+    meter.pva.put("ObjectTemperature.LSV", 77)
     ioc.restart()
     assert {name: meter.pva[name] for name in tuned} == tuned
     limits["max_alarm"], meter.entry["polling"] = 700, {"ObjectTemperature": 200}
