@@ -46,7 +46,12 @@ class _Field(ctypes.Structure):
 class _Entry(ctypes.Structure):
     """The start of DBENTRY."""
 
-    _fields_ = (("pointers", c_void_p * 2), ("field", POINTER(_Field)))
+    _fields_ = (
+        ("pointers", c_void_p * 2),
+        ("field", POINTER(_Field)),
+        ("nodes", c_void_p * 2),
+        ("value", c_void_p),
+    )
 
 
 class Address(ctypes.Structure):

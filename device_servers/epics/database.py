@@ -1,7 +1,7 @@
 """The fields of any record that EPICS has loaded, as text. Nothing here processes a record."""
 
 from collections.abc import Iterator
-from ctypes import c_char_p, c_void_p
+from ctypes import c_char_p, c_void_p, memmove
 
 from device_servers.epics.base import entry, function
 
@@ -26,7 +26,11 @@ def put_field(name: str, text: str) -> bool:
     """Only before iocInit. Returns whether the field can hold the text."""
     put = function("dbPutString", c_void_p, c_char_p)
     with entry() as place:
-        return not (_find(place, _bytes(name)) or put(place, _bytes(text)))
+        if _find(place, _bytes(name)) or put(place, _bytes(text.replace("$", "_"))):
+            return False
+        if "$" in text:  # EPICS would take it for a macro. Only a string has come this far.
+            memmove(place.contents.value, _bytes(text), len(_bytes(text)))
+    return True
 
 
 def delete(record: str) -> None:

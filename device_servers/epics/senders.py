@@ -93,7 +93,14 @@ def follow_puts(ours: Container[str], hear: Callable[[ClientPut], None]) -> None
         client = b"%s@%s" % (message.user or b"", message.host or b"")
         field = _ACKNOWLEDGEMENTS.get(message.type) or base.field_name(address)
         record = base.record_name(address.record)
-        put = ClientPut(client.decode(errors="replace"), record, field, address.record, get_ident(), bool(message.data))
+        put = ClientPut(
+            client.decode(errors="replace"),
+            record,
+            field,
+            address.record,
+            get_ident(),
+            bool(message.data),
+        )
         if field == "VAL" and record in ours:
             waiting = _undelivered[address.record]
             if waiting and not _awaits_completion(address.record):

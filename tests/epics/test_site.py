@@ -17,7 +17,7 @@ from tests.support.commands import COMMAND, cli
 EAGER = """
 record(bo, "SITE:Pini") { field(PINI, YES) field(VAL, 1) field(OUT, "$(P)Off PP") }
 record(calcout, "SITE:First") {
-    field(INPA, "$(P)Voltage CP") field(CALC, "A>0") field(OOPT, "Transition To Non-zero")
+    field(INPA, "$(P)CalibrationFactor_RBV CP") field(CALC, "A>0") field(OOPT, "Transition To Non-zero")
     field(OUT, "$(P)Off PP")
 }
 record(calcout, "SITE:Interlock") {
