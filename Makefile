@@ -43,15 +43,15 @@ test-epics: .venv/installed-test-epics
 	tests/epics/isolated $(BIN)/pytest -q tests/epics
 
 campaign: .venv/installed-test
-	$(BIN)/python -m benchmarks.campaign
-	$(BIN)/python -m benchmarks.random_clients
+	$(BIN)/python -m tests.campaign.bad_line
+	$(BIN)/python -m tests.campaign.random_clients
 	@$(MAKE) --no-print-directory campaign-epics
 
 campaign-epics: .venv/installed-test-epics
-	tests/epics/isolated $(BIN)/python -m benchmarks.ioc.campaign
+	tests/epics/isolated $(BIN)/python -m tests.campaign.ioc.bad_line
 
 soak: .venv/installed-test
-	$(BIN)/python -m benchmarks.soak
+	$(BIN)/python -m tests.campaign.soak
 
 bench: .venv/installed-test .venv-fastcs/installed .released/exported
 	FASTCS_PYTHON=$(CURDIR)/.venv-fastcs/bin/python $(BIN)/python -m benchmarks.bench $(ONLY)

@@ -6,7 +6,7 @@ import platform
 import sys
 
 from benchmarks import capacity, reads, scale, scan, streams
-from benchmarks.rigs import private_tango
+from tests.support.runs import private_tango
 
 MEASUREMENTS = {
     each.__name__: each

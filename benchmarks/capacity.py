@@ -13,11 +13,12 @@ import tango
 from benchmarks.farm import Farm
 from benchmarks.fleet import Fleet, Member, classes_by_turns, default_polling, intervals
 from benchmarks.reads import floor_properties, start_floor
-from benchmarks.rigs import Row, cpu_share, resources_of
+from benchmarks.rigs import Row, cpu_share
 from device_servers.core.polling import POLLED
 from device_servers.core.pool import reserve_threads
 from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
+from tests.support.runs import resources_of
 
 _RELEASED = Path(__file__).parent.parent / ".released"
 _SETTLING_SECONDS = 4

@@ -1,4 +1,4 @@
-"""The benchmarks and the fault campaign of the EPICS IOC. Run them with `tests/epics/isolated`."""
+"""The benchmarks of the EPICS IOC. Run them with `tests/epics/isolated`."""
 
 import sys
 

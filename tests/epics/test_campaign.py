@@ -1,7 +1,7 @@
 """A short run of the fault campaign. `make campaign` does the full one, and judges the errors."""
 
-from benchmarks.ioc.campaign import prepare, run_all
 from device_servers.registry import BUILT_IN
+from tests.campaign.ioc.bad_line import prepare, run_all
 
 
 def test_a_bad_line_gives_no_wrong_value_or_action():

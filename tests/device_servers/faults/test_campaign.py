@@ -4,9 +4,9 @@ from types import SimpleNamespace
 
 import tango
 
-from benchmarks.campaign import Campaign, run_all
-from benchmarks.campaign_judge import backward_events
 from device_servers.registry import INSTRUMENTS
+from tests.campaign.bad_line import Campaign, run_all
+from tests.campaign.judge import backward_events
 
 
 def test_no_wrong_value_and_no_repeated_action(sandbox):

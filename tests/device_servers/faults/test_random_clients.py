@@ -1,6 +1,6 @@
 """A short run of the random test. `make campaign` does a long one."""
 
-from benchmarks.random_clients import run
+from tests.campaign.random_clients import run
 
 
 def test_the_server_lives_and_every_subscriber_holds_the_present_value(lab):

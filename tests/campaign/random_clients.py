@@ -1,4 +1,4 @@
-"""Random clients on one server with all five classes: `python -m benchmarks.random_clients`.
+"""Random clients on one server with all five classes: `python -m tests.campaign.random_clients`.
 
 Exits with 1 if the server dies, or if a subscriber is left without the present value.
 """
@@ -11,11 +11,11 @@ from dataclasses import dataclass
 
 import tango
 
-from benchmarks.random_steps import Walk
-from benchmarks.rigs import private_tango
 from protocols.simulation import Outage
+from tests.campaign.random_steps import Walk
 from tests.support import wait_until
 from tests.support.lab import Lab
+from tests.support.runs import private_tango
 from tests.support.subject import side_by_side, start_all
 from tests.support.subscribers import plug_in, unplug, wait_until_at_rest, wait_until_current
 
@@ -115,7 +115,7 @@ def _report(lab: Lab, walks: list[Walk], seed: int, steps: int) -> str:
             "The last steps, with the seconds before the very last:",
             *(f"{at - history[-1][0]:7.2f} {text}" for at, text in history),
             "The server is running." if status is None else f"The server ended with {status}.",
-            f"Run it again: python -m benchmarks.random_clients --seed {seed} --steps {steps}",
+            f"Run it again: python -m tests.campaign.random_clients --seed {seed} --steps {steps}",
         ]
     )
 

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from benchmarks.campaign_clients import Tally
-from benchmarks.rigs import Resources
+from tests.campaign.clients import Tally
+from tests.support.runs import Resources
 
 CLIENT_SECONDS = 3.0
 SHORT_OUTAGE, LONG_OUTAGE = 1.5, 20.0

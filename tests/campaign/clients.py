@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import tango
 from tango import DevState
 
-from benchmarks.campaign_judge import Judge
 from protocols.simulation import Fault
+from tests.campaign.judge import Judge
 from tests.support import wait_until
 from tests.support.subject import Subject
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 from tango import AttrQuality
 
-from benchmarks.campaign_clients import AXES, STREAM_FAULTS, Tally, write_setting
-from benchmarks.campaign_judge import Judge
+from tests.campaign.clients import AXES, STREAM_FAULTS, Tally, write_setting
+from tests.campaign.judge import Judge
 from tests.epics.clients import PutRefusedError, Reading
 from tests.epics.harness import Records, Rig
 from tests.support import wait_until

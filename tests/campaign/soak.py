@@ -1,4 +1,4 @@
-"""A long run with outages: `python -m benchmarks.soak`. Exits with 1 if the server grows."""
+"""A long run with outages: `python -m tests.campaign.soak`. Exits with 1 if the server grows."""
 
 import argparse
 import random
@@ -11,11 +11,11 @@ from contextlib import ExitStack, suppress
 
 import tango
 
-from benchmarks.rigs import Resources, private_tango, resources_of
 from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Outage
 from tests.support import Events, fresh, wait_until
 from tests.support.lab import Lab
+from tests.support.runs import Resources, private_tango, resources_of
 from tests.support.subject import Subject, side_by_side
 
 _PARTS = 6

@@ -1,4 +1,4 @@
-"""The fault campaign over EPICS: `tests/epics/isolated python -m benchmarks.ioc.campaign`."""
+"""The fault campaign over EPICS: `tests/epics/isolated python -m tests.campaign.ioc.bad_line`."""
 
 import argparse
 import contextlib
@@ -12,16 +12,16 @@ from typing import Any
 
 from tango import AttrQuality
 
-from benchmarks.campaign import steer_faults
-from benchmarks.campaign_clients import Tally
-from benchmarks.campaign_judge import Judge
-from benchmarks.campaign_report import Result, table
-from benchmarks.ioc.campaign_clients import Operator, Reader, Value
-from benchmarks.rigs import resources_of
 from device_servers.registry import BUILT_IN
+from tests.campaign.bad_line import steer_faults
+from tests.campaign.clients import Tally
+from tests.campaign.ioc.clients import Operator, Reader, Value
+from tests.campaign.judge import Judge
+from tests.campaign.report import Result, table
 from tests.epics.clients import CLIENTS
 from tests.epics.harness import Ioc, Rig
 from tests.support import wait_until
+from tests.support.runs import resources_of
 from tests.support.subject import side_by_side
 
 _CLIENTS = 8

@@ -1,4 +1,4 @@
-"""The fault campaign: `python -m benchmarks.campaign`. Exits with 1 if a requirement is missed."""
+"""The campaign on a bad line: `python -m tests.campaign.bad_line`. Exits with 1 on a miss."""
 
 import argparse
 import math
@@ -10,16 +10,16 @@ from contextlib import ExitStack, nullcontext, suppress
 
 import tango
 
-from benchmarks.campaign_clients import Operator, Reader, Tally
-from benchmarks.campaign_judge import Judge, backward_events
-from benchmarks.campaign_report import LONG_OUTAGE, SHORT_OUTAGE, Result, table
-from benchmarks.rigs import private_tango, resources_of
 from device_servers.registry import INSTRUMENTS
 from device_servers.tools.sandbox import Sandbox
 from protocols.simulation import Outage
 from protocols.simulation.faults import Faults
+from tests.campaign.clients import Operator, Reader, Tally
+from tests.campaign.judge import Judge, backward_events
+from tests.campaign.report import LONG_OUTAGE, SHORT_OUTAGE, Result, table
 from tests.support import Events, wait_until
 from tests.support.lab import Lab
+from tests.support.runs import private_tango, resources_of
 from tests.support.subject import Subject, side_by_side
 
 FAULTED_SHARE = 0.05

@@ -1,0 +1,1 @@
+"""The long runs that judge what clients are told by what the simulators did."""
