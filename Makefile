@@ -42,22 +42,27 @@ test-epics: export PATH := $(PATH)$(addprefix :,$(wildcard $(CURDIR)/.conda/epic
 test-epics: .venv/installed-test-epics
 	tests/epics/isolated $(BIN)/pytest -q tests/epics
 
-campaign: .venv/installed-test
+campaign: .venv/installed-test-epics
 	$(BIN)/python -m tests.campaign.bad_line
 	$(BIN)/python -m tests.campaign.random_clients
+	$(BIN)/python -m tests.campaign.upsets
 	@$(MAKE) --no-print-directory campaign-epics
 
 campaign-epics: .venv/installed-test-epics
 	tests/epics/isolated $(BIN)/python -m tests.campaign.ioc.bad_line
+	tests/epics/isolated $(BIN)/python -m tests.campaign.ioc.upsets
 
 soak: .venv/installed-test
 	$(BIN)/python -m tests.campaign.soak
 
-bench: .venv/installed-test .venv-fastcs/installed .released/exported
+# Only two measurements need FastCS.
+FASTCS = $(if $(filter all polled_read get_and_put,$(or $(ONLY),all)),.venv-fastcs/installed)
+
+bench: .venv/installed-test $(FASTCS)
 	FASTCS_PYTHON=$(CURDIR)/.venv-fastcs/bin/python $(BIN)/python -m benchmarks.bench $(ONLY)
 	@$(if $(ONLY),,$(MAKE) --no-print-directory bench-epics)
 
-bench-epics: .venv/installed-test-epics .venv-fastcs/installed
+bench-epics: .venv/installed-test-epics $(FASTCS)
 	FASTCS_PYTHON=$(CURDIR)/.venv-fastcs/bin/python tests/epics/isolated $(BIN)/python -m benchmarks.ioc.bench $(ONLY)
 
 docs: .venv/installed-test
@@ -100,11 +105,4 @@ pins:
 .venv-fastcs/installed: constraints.txt Makefile
 	$(PYTHON) -m venv .venv-fastcs
 	.venv-fastcs/bin/python $(PIP) 'fastcs[epics,tango]==0.14.4'
-	@touch $@
-
-# The first release, as a peer for the benchmarks.
-.released/exported:
-	mkdir -p .released
-	git archive --output .released/source.tar fc5b079 protocols device_servers
-	tar -x -C .released -f .released/source.tar
 	@touch $@

@@ -1,23 +1,26 @@
 """Every speed and memory target, in one run: `python -m benchmarks.bench [NAME...]`."""
 
-import compileall
 import os
 import platform
 import sys
 
-from benchmarks import capacity, reads, scale, scan, streams
+from benchmarks import capacity, reads, releases, scale, scan, streams
+from tests.support.releases import THIS_TREE, compiled
 from tests.support.runs import private_tango
 
 MEASUREMENTS = {
     each.__name__: each
     for each in (
         reads.fresh_reads,
+        releases.fresh_pyrometer,
+        releases.shell_get,
         reads.polled_read,
         reads.shared_registers,
         streams.full_bus,
         streams.burst,
         scan.scan,
         capacity.hundred_devices,
+        capacity.two_hundred_devices,
         capacity.four_hundred_devices,
         capacity.overload,
         scale.dead_neighbour,
@@ -30,8 +33,7 @@ MEASUREMENTS = {
 def main() -> None:
     if unknown := set(sys.argv[1:]) - MEASUREMENTS.keys():
         sys.exit(f"Unknown: {', '.join(unknown)}. Known: {', '.join(MEASUREMENTS)}.")
-    for package in ("protocols", "device_servers"):  # As installing them does.
-        compileall.compile_dir(package, quiet=1)
+    compiled(THIS_TREE)
     print(f"{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
     print("| Work | Target | Measured | |\n| --- | --- | --- | --- |")
     with private_tango() as sandbox:

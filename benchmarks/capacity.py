@@ -10,19 +10,14 @@ from pathlib import Path
 import numpy as np
 import tango
 
-from benchmarks.farm import Farm
-from benchmarks.fleet import Fleet, Member, classes_by_turns, default_polling, intervals
-from benchmarks.reads import floor_properties, start_floor
+from benchmarks.fleet import Fleet, Member, intervals
 from benchmarks.rigs import Row, cpu_share
-from device_servers.core.polling import POLLED
-from device_servers.core.pool import reserve_threads
 from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
+from tests.support.releases import SECOND, THIS_TREE, tree_of
 from tests.support.runs import resources_of
 
-_RELEASED = Path(__file__).parent.parent / ".released"
 _SETTLING_SECONDS = 4
-_CPU_SECONDS = 15
 _PERIOD_SECONDS = 22
 """Two of the longest default period, and a little more."""
 _OVERLOAD_SECONDS = 15
@@ -30,10 +25,8 @@ _OVERLOAD_PERIOD = 0.05
 
 
 def hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
-    if not (_RELEASED / "device_servers").is_dir():
-        raise RuntimeError(f"{_RELEASED} is missing. Run `make .released/exported`.")
-    few, released = _cpu_per_device(sandbox, 10), _cpu_per_device(sandbox, 100, _RELEASED)
-    floor = _floor_cpu_per_device(sandbox, 100)
+    few = _cpu_per_device(sandbox, 10, THIS_TREE)
+    released = _cpu_per_device(sandbox, 100, tree_of(SECOND))
     with Fleet(sandbox, 100) as fleet:
         time.sleep(_SETTLING_SECONDS)
         since = time.time()
@@ -44,17 +37,18 @@ def hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
     yield Row("Their memory", "under 140 MB", f"{megabytes:.0f} MB", megabytes < 140)
     measured = f"{many / few:.2f} x ({many:.2%} of a core)"
     yield Row("Their CPU per device", "no more than with 10", measured, many <= few)
-    measured = (
-        f"{many / released:.2f} x (it takes {released:.2%} of a core, "
-        f"and the floor {floor / released:.2f} x that)"
-    )
-    yield Row("The same beside the first release", "a third", measured, many <= released / 3)
+    measured = f"{many / released:.2f} x ({100 * many:.0%} and {100 * released:.0%} of a core)"
+    yield Row("CPU for 100 devices", f"1.3 x {SECOND}", measured, many <= 1.3 * released)
+
+
+def two_hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
+    earlier = _with_a_tenth_dead(sandbox, 200, tree_of(SECOND))[:2]
+    for ours, theirs in zip(_with_a_tenth_dead(sandbox, 200, THIS_TREE), earlier, strict=False):
+        yield ours._replace(measured=f"{ours.measured}. {SECOND}: {theirs.measured}")
 
 
 def four_hundred_devices(sandbox: Sandbox) -> Iterator[Row]:
-    with Fleet(sandbox, 400) as fleet:
-        fleet.silence_every_tenth()
-        yield from _at_default_polling(fleet)
+    yield from _with_a_tenth_dead(sandbox, 400, THIS_TREE)
 
 
 def overload(sandbox: Sandbox) -> Iterator[Row]:
@@ -62,37 +56,26 @@ def overload(sandbox: Sandbox) -> Iterator[Row]:
         yield from _overloaded(fleet)
 
 
-def _cpu_per_device(sandbox: Sandbox, count: int, *tree: Path) -> float:
-    with Fleet(sandbox, count, *tree) as fleet:
+def _cpu_per_device(sandbox: Sandbox, count: int, tree: Path) -> float:
+    with Fleet(sandbox, count, tree) as fleet:
         time.sleep(_SETTLING_SECONDS)
-        return cpu_share(fleet.pid, _CPU_SECONDS) / count
+        return cpu_share(fleet.pid, _PERIOD_SECONDS) / count
 
 
-def _floor_cpu_per_device(sandbox: Sandbox, count: int) -> float:
-    """Each device polls one value, at the default period of its instrument's main reading."""
-    class_names, server = classes_by_turns(count), "Floor/fleet"
-    with Farm(class_names) as farm:
-        for number, (name, url) in enumerate(zip(class_names, farm.urls, strict=True)):
-            period = default_polling(name)[profile_of(name).reading]
-            properties = floor_properties(name, url) | {POLLED: ["ReplyLength", str(period)]}
-            sandbox.register(server, f"floor/fleet/{number}", "Floor", properties)
-        reserve_threads(server)
-        process = start_floor(sandbox, server)
-        farm.callback(sandbox.stop, process)
-        time.sleep(_SETTLING_SECONDS)
-        return cpu_share(process.pid, _CPU_SECONDS) / count
-
-
-def _at_default_polling(fleet: Fleet) -> Iterator[Row]:
-    since, states = time.time(), _Calls(fleet, lambda member: member.device.state())
-    share = _share_during(fleet, _PERIOD_SECONDS, states.make_one)
-    megabytes, periods = resources_of(fleet.pid).megabytes, fleet.periods(since)
+def _with_a_tenth_dead(sandbox: Sandbox, count: int, tree: Path) -> list[Row]:
+    with Fleet(sandbox, count, tree) as fleet:
+        fleet.silence_every_tenth()
+        since, states = time.time(), _Calls(fleet, lambda member: member.device.state())
+        share = _share_during(fleet, _PERIOD_SECONDS, states.make_one)
+        megabytes, periods = resources_of(fleet.pid).megabytes, fleet.periods(since)
+    work = f"{count} devices in one server, {count - len(fleet.healthy)} of them dead"
     measured = f"{periods}, at {share:.0%} of a core"
-    work = "400 devices in one server, 40 of them dead"
-    yield Row(work, "every period within 5%", measured, periods.worst_mean <= 0.05)
     is_quick = states.slow_99 <= 0.05 and not states.failed
-    yield Row("Their State", "50 ms at the 99th percentile", str(states), is_quick)
-    yield Row("Their memory", "under 200 MB", f"{megabytes:.0f} MB", megabytes < 200)
+    return [
+        Row(work, "every period within 5%", measured, periods.worst_mean <= 0.05),
+        Row("Their State", "50 ms at the 99th percentile", str(states), is_quick),
+        Row("Their memory", "under 200 MB", f"{megabytes:.0f} MB", megabytes < 200),
+    ]
 
 
 def _overloaded(fleet: Fleet) -> Iterator[Row]:

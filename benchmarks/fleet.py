@@ -1,7 +1,6 @@
 """One server with many devices, of each class by turns, and what can be measured of it."""
 
 import itertools
-import sys
 import time
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
@@ -17,9 +16,8 @@ from device_servers.registry import INSTRUMENTS
 from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
 from tests.support import wait_for_state
+from tests.support.releases import THIS_TREE, start_server
 
-_THIS_TREE = Path(__file__).parent.parent
-_START_SECONDS = 120
 _SETTLING_SECONDS = 45
 _numbers = itertools.count(1)
 
@@ -35,6 +33,12 @@ class Periods(NamedTuple):
     """The largest error of any attribute's mean period, as a share of that period."""
     single_99: float
 
+    @classmethod
+    def of(cls, errors: list[Any]) -> "Periods":
+        """From each attribute's array of errors."""
+        worst_mean = max(abs(each.mean()) if len(each) else np.inf for each in errors)
+        return cls(worst_mean, float(np.percentile(np.abs(np.concatenate(errors)), 99)))
+
     def __str__(self) -> str:
         return f"means within {self.worst_mean:.1%}, 99% of single ones within {self.single_99:.1%}"
 
@@ -42,7 +46,7 @@ class Periods(NamedTuple):
 class Fleet(ExitStack):
     """`tree` is the folder whose code the server runs. Entering waits until all have settled."""
 
-    def __init__(self, sandbox: Sandbox, count: int, tree: Path = _THIS_TREE) -> None:
+    def __init__(self, sandbox: Sandbox, count: int, tree: Path = THIS_TREE) -> None:
         super().__init__()
         self._sandbox, self._tree = sandbox, tree
         self._class_names = classes_by_turns(count)
@@ -82,8 +86,7 @@ class Fleet(ExitStack):
             for member in self.healthy
             for name, milliseconds in default_polling(member.class_name).items()
         ]
-        worst_mean = max(abs(each.mean()) if len(each) else np.inf for each in errors)
-        return Periods(worst_mean, float(np.percentile(np.abs(np.concatenate(errors)), 99)))
+        return Periods.of(errors)
 
     def _start(self) -> None:
         sandbox, instance = self._sandbox, f"fleet{next(_numbers)}"
@@ -98,15 +101,9 @@ class Fleet(ExitStack):
             }
             sandbox.register(f"SerialInstruments/{instance}", name, class_name, properties)
         self.callback(sandbox.database.delete_server, f"SerialInstruments/{instance}")
-        command = [sys.executable, "-m", "device_servers.server", "SerialInstruments", instance]
-        process = sandbox.launch(instance, command, PYTHONPATH=str(self._tree))
+        process = start_server(sandbox, f"SerialInstruments/{instance}", self._tree)
         self.callback(sandbox.stop, process)
         self.pid = process.pid
-        ends_at = time.monotonic() + _START_SECONDS
-        while "Ready to accept" not in process.output():
-            if process.poll() is not None or time.monotonic() > ends_at:
-                raise RuntimeError(f"The server did not start. {process.output()}")
-            time.sleep(0.1)
         for number, (name, class_name) in enumerate(zip(names, self._class_names, strict=True)):
             self.healthy.append(Member(number, class_name, sandbox.proxy(name)))
         ends_at = time.monotonic() + _SETTLING_SECONDS

@@ -18,6 +18,7 @@ from protocols.simulation import Outage
 from tests.profiles import profile_of
 from tests.support import wait_until
 from tests.support.lab import Lab
+from tests.support.releases import SECOND, THIS_TREE, start_server, tree_of
 from tests.support.subject import Subject, start_all
 
 HERE = Path(__file__).parent
@@ -28,6 +29,7 @@ FLOOR_STEPS = {
     "HitachiKPF": [(b"\x05", 1), (b"\x0200FF810C000000\x0312", 11), (b"\x06", 0)],
     "DigitelSPCe": [(b"~ 05 0B 37\r", 25)],
 }
+_STARTS = 9
 _floors = itertools.count()
 
 
@@ -151,24 +153,24 @@ def server_start(sandbox: Sandbox) -> Iterator[Row]:
         (pyrometer,) = set(among) - set(others)
         one.stop(), five.stop()
 
-        def ours(lab: Lab, subject: Subject) -> float:
+        def ours(lab: Lab, subject: Subject, tree: Path = THIS_TREE) -> float:
             return start_time(
-                lambda: sandbox.start_server(lab.server), subject.name, "ObjectTemperature"
+                lambda: start_server(sandbox, lab.server, tree), subject.name, "ObjectTemperature"
             )
 
-        rounds = []
-        for _ in range(9):
+        rounds, earlier = [], tree_of(SECOND)
+        for _ in range(_STARTS):
             floor = start_time(
                 lambda: start_floor(sandbox, floor_server), floor_device, "ReplyLength"
             )
-            times = [floor, ours(one, alone), ours(five, pyrometer)]
+            times = [floor, ours(one, alone), ours(one, alone, earlier), ours(five, pyrometer)]
             for subject in others:
                 subject.host.begin(Outage.SILENCE)
             rounds.append([*times, ours(five, pyrometer)])
             for subject in others:
                 subject.host.end(Outage.SILENCE)
-    floor, single, present, absent = map(statistics.median, zip(*rounds, strict=True))
-    measured = f"{single / floor:.2f} x floor ({single:.2f} s)"
+    floor, single, released, present, absent = map(statistics.median, zip(*rounds, strict=True))
+    measured = f"{single / floor:.2f} x floor ({single:.2f} s); {SECOND} {released / floor:.2f} x"
     yield Row("Server start to first valid reading", "1.5 x floor", measured, single <= 1.5 * floor)
     yield Row(
         "The same with four of five instruments absent",

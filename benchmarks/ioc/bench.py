@@ -5,6 +5,7 @@ import io
 import sys
 
 from benchmarks.ioc import latency, scale
+from tests.support.releases import THIS_TREE, compiled
 
 MEASUREMENTS = {each.__name__: each for each in (latency.get_and_put, scale.many_instruments)}
 
@@ -12,6 +13,7 @@ MEASUREMENTS = {each.__name__: each for each in (latency.get_and_put, scale.many
 def main() -> None:
     if unknown := set(sys.argv[1:]) - MEASUREMENTS.keys():
         sys.exit(f"Unknown: {', '.join(unknown)}. Known: {', '.join(MEASUREMENTS)}.")
+    compiled(THIS_TREE)
     print("\n| Work over EPICS | Target | Measured | |\n| --- | --- | --- | --- |")
     for name in sys.argv[1:] or MEASUREMENTS:
         with contextlib.redirect_stdout(io.StringIO()):  # The harness prints each IOC's log.

@@ -1,27 +1,42 @@
 """100 instruments in one IOC."""
 
-import itertools
 import time
 from collections.abc import Iterator
+from pathlib import Path
 
 import numpy as np
 import psutil
 
+from benchmarks.fleet import Periods, classes_by_turns
 from benchmarks.ioc.libca import Channel, get_all
 from benchmarks.rigs import Row
-from device_servers.registry import BUILT_IN
 from tests.epics.harness import Ioc
 from tests.support import wait_until
+from tests.support.releases import SECOND, THIS_TREE, command_line, tree_of
 
 _COUNT = 100
 _SECONDS = 32
 
 
 def many_instruments() -> Iterator[Row]:
+    earlier, _, _ = _measure(tree_of(SECOND))
+    periods, share, megabytes = _measure(THIS_TREE)
+    yield Row(
+        f"{_COUNT} instruments in one IOC",
+        "99% of single periods within 5%",
+        f"{periods}. {SECOND}: {earlier}",
+        max(periods) <= 0.05,
+    )
+    measured = f"{megabytes:.0f} MB, at {share:.0f}% of a core"
+    yield Row("Their memory", "under 200 MB", measured, megabytes < 200)
+
+
+def _measure(tree: Path) -> tuple[Periods, float, float]:
+    """The periods, the percentage of a core, and the megabytes."""
     with Ioc() as ioc:
-        for class_name in itertools.islice(itertools.cycle(BUILT_IN), _COUNT):
+        for class_name in classes_by_turns(_COUNT):
             ioc.add(class_name)
-        ioc.start()
+        ioc.start(command=command_line(tree))
         periods = {
             Channel(rig.prefix + rig.readback(name)): each.poll_ms / 1000
             for rig in ioc.rigs
@@ -34,16 +49,7 @@ def many_instruments() -> Iterator[Row]:
         times = _times_of_values(list(periods), min(periods.values()) / 3)
         share, megabytes = process.cpu_percent(), process.memory_info().rss / 1e6
     errors = [np.diff(times[channel]) / period - 1 for channel, period in periods.items()]
-    worst_mean = max(abs(each.mean()) if len(each) else np.inf for each in errors)
-    single = np.percentile(np.abs(np.concatenate(errors)), 99)
-    yield Row(
-        f"{_COUNT} instruments in one IOC",
-        "every period within 5%",
-        f"means within {worst_mean:.1%}, 99% of single ones within {single:.1%}",
-        bool(worst_mean <= 0.05),
-    )
-    measured = f"{megabytes:.0f} MB, at {share:.0f}% of a core"
-    yield Row("Their memory", "under 200 MB", measured, megabytes < 200)
+    return Periods.of(errors), share, megabytes
 
 
 def _times_of_values(channels: list[Channel], pause: float) -> dict[Channel, list[float]]:
