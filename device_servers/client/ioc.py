@@ -225,20 +225,38 @@ class IocClient(Client):
             fields = {"value": "\n".join(value) if isinstance(value, list) else value}
         else:
             fields = {"value": list(map(float, value)) if isinstance(value, list) else float(value)}
-        future: Future[None] = Future()
+        return _Put(self._prefix + name, fields)
 
-        def complete(answer: object) -> None:
-            with suppress(InvalidStateError):  # It has been withdrawn.
-                if isinstance(answer, Exception):
-                    future.set_exception(_put_error(answer))
-                else:
-                    future.set_result(None)
 
-        put = raw.Context.put(
-            _context(), self._prefix + name, complete, fields, _WITH_COMPLETION, get=False
+class _Put(Future[None]):
+    """Cancel it even when it is done, or p4p's own thread may be the one to free the operation."""
+
+    def __init__(self, record: str, fields: dict[str, Any]) -> None:
+        super().__init__()
+        self._fields = fields
+        self._operation = raw.Context.put(
+            _context(), record, self._complete, self._fill, _WITH_COMPLETION, get=False
         )
-        future.add_done_callback(lambda _: put.close() if future.cancelled() else None)
-        return future
+
+    def cancel(self) -> bool:
+        is_withdrawn = super().cancel()
+        self._operation.close()
+        return is_withdrawn
+
+    def _fill(self, value: Any) -> None:
+        """After a lost connection p4p asks again, and would send the put a second time."""
+        fields, self._fields = self._fields, {}
+        if not fields:
+            raise Disconnected
+        for name, each in fields.items():
+            value[name] = each
+
+    def _complete(self, answer: object) -> None:
+        with suppress(InvalidStateError):  # It has been withdrawn.
+            if isinstance(answer, Exception):
+                self.set_exception(_put_error(answer))
+            else:
+                self.set_result(None)
 
 
 class _Sent(Future[Any]):

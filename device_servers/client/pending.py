@@ -52,7 +52,7 @@ class Pending:
         self._before = client.outcomes() if is_declared else None
         self._numbers: list[int] = []
         self._sent = send()
-        self._heard_at = time.monotonic()
+        self._heard_at = self._reached_at = time.monotonic()
 
     def wait(
         self, show: Callable[[str], None] | None = None, stop: threading.Event | None = None
@@ -78,11 +78,13 @@ class Pending:
         try:
             now = self._client.outcomes()
         except NotConnectedError as error:
-            patience = _SILENT_SECONDS if isinstance(error, SilentServerError) else _GONE_SECONDS
-            if time.monotonic() - self._heard_at > patience:
+            at = time.monotonic()
+            if isinstance(error, SilentServerError):
+                self._reached_at = at
+            if at - self._heard_at > _SILENT_SECONDS or at - self._reached_at > _GONE_SECONDS:
                 raise _unknown(f"contact was lost. {error}") from None
             return _pause()
-        self._heard_at = time.monotonic()
+        self._heard_at = self._reached_at = time.monotonic()
         if not (is_answered and self._before):
             return False
         return self._is_done(self._own_reports(self._before, now)) or _pause()

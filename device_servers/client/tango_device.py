@@ -236,7 +236,7 @@ def _asked(question: Callable[[], T]) -> T:
         try:
             return question()
         except tango.DevFailed as error:
-            if _reasons(error) & _SILENT or not _reasons(error) & _UNREACHABLE:
+            if _is_silent(error) or not _reasons(error) & _UNREACHABLE:
                 raise
             return question()
     except tango.DevFailed as error:
@@ -246,11 +246,16 @@ def _asked(question: Callable[[], T]) -> T:
 def _translated(error: tango.DevFailed) -> InstrumentError:
     reasons, text = _reasons(error), _text(error)
     if reasons & (_SILENT | _UNREACHABLE):
-        kind = SilentServerError if reasons & _SILENT else NotConnectedError
+        kind = SilentServerError if _is_silent(error) else NotConnectedError
         return kind(f"The device's server does not answer. {text}")
     if reasons & _FORBIDDEN:
         return NotAllowedError(text)
     return error_for(error.args[0].reason, text)
+
+
+def _is_silent(error: tango.DevFailed) -> bool:
+    """Tango has no reason of its own for a timeout while it connects again."""
+    return bool(_reasons(error) & _SILENT) or "CallTimedout" in error.args[0].desc
 
 
 def _reasons(error: tango.DevFailed) -> set[str]:

@@ -17,6 +17,12 @@ _MIDDLE = 2000
 _FRAMES_A_SECOND = 240
 
 
+def _comes_true(condition):
+    with suppress(AssertionError):
+        return wait_until(condition, 5)
+    return False
+
+
 class Part:
     """A round has one move for each client, unless it says otherwise."""
 
@@ -112,11 +118,11 @@ class Replacements(Part):
             rival = self.ask(self._rival, second)
             time.sleep(self.chance.uniform(0.2, 0.5))
             self.site.write(CAPACITOR, POSITION, third)
-            was_in_time = self.drive.runs[0].ended_at is None
+            was_in_time = self.site.replaces_running_move and self.drive.runs[0].ended_at is None
             asked.result(90), rival.result(90), self.settle()
             runs = self.drive.runs
             self.judge(asked, gave_way=was_in_time and len(runs) > 1)
-            self.judge(rival, gave_way=runs[-1].value != second)
+            self.judge(rival, gave_way=was_in_time and runs[-1].value != second)
             if len({run.value for run in runs}) < len(runs):
                 self.findings.note(TWICE, str(runs))
             if runs[-1].value not in (second, third):
@@ -211,24 +217,21 @@ class _WithBursts(Part):
         self.findings.judge_dates("a burst's samples", samples, epoch, self.epoch())
         singles = [each for each in self.singles if each.value is not None]
         self.findings.judge_dates("the temperature's events", singles, epoch, self.epoch())
-        try:
-            wait_until(lambda: abs(self._uncounted(before)) < _FRAMES_A_SECOND, 3)
-        except AssertionError:
-            self.findings.note(LOST, f"{self._uncounted(before)} samples were not counted")
+        missing = self._ramp.burst_frames - before - len(samples)
+        if not _comes_true(lambda: abs(missing - self._counted_lost()) < _FRAMES_A_SECOND):
+            self.findings.note(LOST, f"Of {missing} lost samples, {self._counted_lost()} counted")
         self.forget_events()
 
     def forget_events(self):
         for events in (self._times, self._blocks, self.singles):
             events.clear()
 
-    def _uncounted(self, before):
-        counts = (self.site.read(PYROMETER, f"BurstSamples{n}") for n in ("Received", "Lost"))
-        return self._ramp.burst_frames - before - sum(each.value or 0 for each in counts)
+    def _counted_lost(self):
+        return self.site.read(PYROMETER, "BurstSamplesLost").value or 0
 
     def _wait_for_blocks(self, count):
         wanted = len(list(self._blocks)) + count
-        with suppress(AssertionError):  # A burst may end by itself, with an alarm.
-            wait_until(lambda: len(list(self._blocks)) >= wanted, 5)
+        _comes_true(lambda: len(list(self._blocks)) >= wanted)  # A burst may end with an alarm.
 
 
 class Pauses(_WithBursts):
@@ -305,9 +308,7 @@ class Restarts(Part):
             assert not status, f"The server ended with {status}."
             self.settle()
             self.findings.values += 1
-            try:
-                wait_until(self.is_in_doubt, 3)
-            except AssertionError:
+            if not _comes_true(self.is_in_doubt):
                 self.findings.note(LOST, f"A reset was lost to {how} {delay:.3f} s after its read")
             self.initialize()
 

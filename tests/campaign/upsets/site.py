@@ -32,6 +32,8 @@ class Site(ExitStack):
     """What a Tango server and an IOC have in common. `tree` is the folder of the code it runs."""
 
     has_init = False
+    replaces_running_move = False
+    """A record finishes the put that it is running, and only then takes the next."""
     readback = ""
     """The suffix under which a value that can be written is read."""
 
@@ -91,7 +93,7 @@ class Site(ExitStack):
 
 class TangoSite(Site):
     system = "tango"
-    has_init = True
+    has_init = replaces_running_move = True
 
     def __init__(self, tree, sandbox):
         super().__init__(tree)
