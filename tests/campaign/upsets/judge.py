@@ -69,7 +69,9 @@ class Findings:
         ages = [min((Ramp.age(t, at - e) for e in epochs), key=abs) for t, at in samples]
         if wrong := [age for age in ages if abs(age) > _DATED_WITHIN]:
             worst = max(wrong, key=abs)
-            self.note(MISDATED, f"{len(wrong)} of {what} were misdated, by up to {worst:.1f} s")
+            self.note(
+                MISDATED, f"{len(wrong)} of {what} were misdated, one by {worst:.1f} s or more"
+            )
 
     def judge_not_after(self, what, times, now):
         self.values += len(times)

@@ -237,10 +237,10 @@ class _WithBursts(Part):
 class Pauses(_WithBursts):
     """SIGSTOP during a burst and good moves. In even rounds it outlasts MoveTimeout."""
 
-    longest = 12.0
+    move_seconds, burst_seconds = 12, 6
 
     def start(self):
-        super().start(MoveTimeout=min(5.0, self.longest))
+        super().start(MoveTimeout=5)
 
     def round(self, number):
         def pause(seconds):
@@ -252,10 +252,10 @@ class Pauses(_WithBursts):
             self.site.wait_for(CAPACITOR, "MOVING", "ON")
             time.sleep(self.chance.uniform(0.1, 0.3))
             is_late = not self.drive.moving  # The shell's last read would then be what fails.
-            pause(self.longest)
+            pause(self.move_seconds)
             self.judge(asked, is_cut_off=is_late)
         with self.burst():
-            pause(self.longest / 2)
+            pause(self.burst_seconds)
 
 
 class ClockSteps(_WithBursts):

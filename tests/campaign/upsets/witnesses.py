@@ -6,7 +6,8 @@ from dataclasses import dataclass
 from protocols.comet.simulator import CometSimulator
 from protocols.thermometer.simulator import ThermoMeterSimulator
 
-_KELVIN_A_SECOND, _LOWEST, _SPAN = 2.0, 100.0, 800.0
+_KELVIN_A_SECOND, _LOWEST, _SPAN = 2.0, 100.0, 797.0
+"""The ramp starts again after a time that does not divide an hour."""
 
 
 @dataclass
