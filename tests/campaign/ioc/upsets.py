@@ -32,7 +32,8 @@ class IocSite(Site):
         return "pva://" * (way != "Bluesky") + self._rigs[CAPACITOR].prefix
 
     def read(self, class_name, name):
-        return _value_of(self._rigs[class_name].pva.read(name))
+        reading = self._rigs[class_name].pva.read(name)
+        return Value(reading.value, reading.time) if name == "State" else _value_of(reading)
 
     def write(self, class_name, name, value):
         self._rigs[class_name].pva.put(name, value, wait=False)

@@ -73,9 +73,13 @@ class Part:
             self.drive.runs.clear()
             yield client
 
-    def power_cycle(self):
+    def power_cycle(self, *, until_noticed=False):
+        host = self.site.hosts[CAPACITOR]
+        host.begin(Outage.POWER_CYCLE)
+        if until_noticed:
+            self.site.wait_for(CAPACITOR, "UNKNOWN")
         self.drive.has_told_of_reset.clear()
-        self.site.hosts[CAPACITOR].begin(Outage.POWER_CYCLE, 0.01)
+        host.end(Outage.POWER_CYCLE)
 
     def is_in_doubt(self):
         return "in doubt" in (self.site.read(CAPACITOR, "Status").value or "")
@@ -293,7 +297,10 @@ class ClockSteps(_WithBursts):
 
 
 class Restarts(Part):
-    """Init and SIGTERM, each within 0.2 s after the drive has told of a reset. No client moves."""
+    """Init and SIGTERM, each within 0.2 s after the drive has told of a reset.
+
+    In even rounds it has been off for so long that it tells while the server connects again.
+    """
 
     def start(self):
         self.site.start()
@@ -301,7 +308,7 @@ class Restarts(Part):
     def round(self, number):
         site = self.site
         for how in ["Init"] * site.has_init + ["SIGTERM"]:
-            self.power_cycle()
+            self.power_cycle(until_noticed=number % 2 == 0)
             assert self.drive.has_told_of_reset.wait(15)
             time.sleep(delay := 0.2 * self.chance.random() ** 2)
             status = site.run(CAPACITOR, how) if how == "Init" else site.restart()

@@ -24,7 +24,7 @@ _numbers = itertools.count(1)
 
 class Value(NamedTuple):
     value: object
-    """None if it is INVALID."""
+    """None if it is INVALID, unless it is State."""
     time: float
 
 
