@@ -155,7 +155,7 @@ class Resets(Part):
 
 
 class Cuts(Part):
-    """Connections are cut: before the reply in even rounds, and at any time in odd ones."""
+    """Connections are cut: before the reply in even rounds, and a little later in odd ones."""
 
     def start(self):
         self.site.add_relay()
@@ -167,8 +167,8 @@ class Cuts(Part):
             name, value = POSITION, self.toward_middle(200, 400)
             if client.way != BLUESKY:  # It has no commands.
                 name, value = "MoveSteps", self.toward_middle(30, 60) - self.drive.step_position
-            delay = self.chance.uniform(0, 0.3) * (number % 2)
-            cuts, relay.cut_when = relay.cuts, self._after_the_start(delay)
+            cuts = relay.cuts
+            relay.cut_when = self._at_random() if number % 2 else self._before_the_reply
             asked = self.ask(client, value, name)
             asked.result(90)
             if self.drive.runs:
@@ -177,16 +177,17 @@ class Cuts(Part):
             self.judge(asked, is_cut_off=True)
             time.sleep(1.1)  # Tango refuses to connect again within a second.
 
-    def _after_the_start(self, delay):
-        """Without a delay it cuts the reply, and holds that back until the move has ended."""
+    def _before_the_reply(self):
+        """It holds the reply back until the move has ended, or a repeat would only be refused."""
+        if not self.drive.runs:
+            return False
+        wait_until(lambda: not self.drive.moving)
+        time.sleep(0.1)
+        return True
 
-        def is_due():
-            if self.drive.runs:
-                time.sleep(delay) if delay else wait_until(lambda: not self.drive.moving)
-                time.sleep(0.1 * (not delay))  # For the server to notice, or a repeat is BUSY.
-            return self.drive.runs
-
-        return is_due
+    def _at_random(self):
+        runs, delay = self.drive.runs, self.chance.uniform(0, 0.3)
+        return lambda: runs and self.site.now(CAPACITOR) > runs[0].began_at + delay
 
 
 class _WithBursts(Part):

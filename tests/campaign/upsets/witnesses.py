@@ -17,8 +17,9 @@ class Run:
     value: int
     """Of the command: a step position, or a number of steps."""
     goal: int
-    ended_at: float | None = None
+    began_at: float
     """By the simulator's clock."""
+    ended_at: float | None = None
     has_arrived: bool = False
 
 
@@ -34,7 +35,7 @@ class Drive(CometSimulator):
         self._end_run(is_whole=False)
 
     def _move(self, name, value, target):
-        self.runs.append(Run(value, target))
+        self.runs.append(Run(value, target, self.now))
         super()._move(name, value, target)
 
     def _travel(self, stops, pause, finish):
