@@ -36,6 +36,7 @@ class Value:
         optional = {
             "operating": hints["operating"],
             "streamed": parameter.streamed or None,
+            "compared": parameter.compared,
             "step": hints["step"] or None,
             "threshold_of": _name_of(hints["threshold_of"]) or None,
             "presets": presets and vars(presets) | {"of": _name_of(presets.of)},
@@ -138,8 +139,8 @@ class Catalog(Generic[V]):
                     found[name] = limits(driver)
         return found
 
-    def description(self) -> dict[str, Any]:
-        """What `Describe` gives, over Tango and over EPICS."""
+    def description(self, driver: Driver | None = None) -> dict[str, Any]:
+        """What `Describe` gives, over Tango and over EPICS. It sends nothing to `driver`."""
         return {
             "format": DESCRIPTION_FORMAT,
             "class": self.name,
@@ -147,8 +148,20 @@ class Catalog(Generic[V]):
             "samples_subscribed": True,
             "attributes": {name: each.description() for name, each in self.attributes.items()},
             "commands": {name: _command(each) for name, each in self.commands.items()},
+            **({"refused": refused} if driver and (refused := self._refused(driver)) else {}),
             **({"stream": stream} if (stream := self._stream()) else {}),
         }
+
+    def _refused(self, driver: Driver) -> dict[str, str]:
+        """Why each value cannot be written, if the device's configuration rules that out."""
+        found = {}
+        for name, value in self.attributes.items():
+            try:
+                if value.parameter.writable:
+                    driver.require_writable(value.parameter)
+            except InstrumentError as error:
+                found[name] = str(error)
+        return found
 
     def _stream(self) -> dict[str, Any] | None:
         if not (stream := self.driver_class.stream):

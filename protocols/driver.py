@@ -7,7 +7,7 @@ from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
-from protocols.codec import INTEGER, TEXT, Series, number
+from protocols.codec import INTEGER, TEXT, Codec, Series, number
 from protocols.errors import (
     BusyError,
     ConfigurationError,
@@ -51,6 +51,17 @@ def timeout_option(default: float) -> Option[float]:
     return Option(real_number(0.01, 1.5, "s"), default=default, doc="How long to wait for a reply")
 
 
+class _BaudRate(Codec[int]):
+    def __init__(self, rates: Sequence[int]) -> None:
+        super().__init__(int, 1)
+        self._rates = rates
+
+    def accept(self, value: Any) -> int:
+        if (rate := super().accept(value)) not in self._rates:
+            raise ValueError(f"one of {', '.join(map(str, self._rates))}")
+        return rate
+
+
 def line_baud_rate_parameter(rates: Sequence[int], confirm: str = "") -> Parameter[int]:
     """For a driver with a method `_change_baud_rate`."""
     listed = f"{', '.join(map(str, rates[:-1]))} or {rates[-1]}"
@@ -59,7 +70,7 @@ def line_baud_rate_parameter(rates: Sequence[int], confirm: str = "") -> Paramet
             lambda driver: driver.link.settings.baud_rate,
             lambda driver, rate: driver._change_baud_rate(rate),
         ),
-        INTEGER,
+        _BaudRate(rates),
         Kind.LINK,
         largest=max(rates),
         doc=f"The baud rate in use: {listed}. Writing changes it at both ends",
@@ -254,6 +265,12 @@ class Driver(ABC):
         self._prepare(parameter)
         with self._writing:
             self._write_checked(parameter, value)
+
+    def require_writable(self, parameter: Parameter[Any]) -> None:
+        """Raise NotAllowedError if the configuration rules out any write of it. Sends nothing."""
+        self.require_write_access()
+        if isinstance(parameter.codec, _BaudRate):
+            self._require_baud_rate_change(self.link.settings.baud_rate)
 
     def fetch(self, register: Register) -> Any:
         """A register's raw content, read at most once within a `Call`."""

@@ -110,6 +110,7 @@ class Parameter(Generic[T]):
         main: bool = False,
         confirm: str = "",
         streamed: bool = False,
+        compared: bool | None = None,
         **hints: Unpack[Hints],
     ) -> None:
         if unknown := hints.keys() - _NO_HINTS.keys():
@@ -135,6 +136,8 @@ class Parameter(Generic[T]):
         """A question to ask before writing it."""
         self.streamed = streamed
         """The instrument sends it unasked, in blocks. Each is published, even if unchanged."""
+        self.compared = compared
+        """Snapshots save and compare it, but never restore it. None means if it is a control."""
         self.hints = _NO_HINTS | hints
         self.hints["group"] = self.hints["group"] or _DEFAULT_GROUPS[kind]
         if self.hints["expert"] is None:

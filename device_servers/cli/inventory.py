@@ -1,6 +1,5 @@
 """`serial-tango status`, `export` and `remove`."""
 
-from dataclasses import astuple
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -14,6 +13,14 @@ if TYPE_CHECKING:
 Pattern = Annotated[
     str, typer.Argument(metavar="[PATTERN]", help="Such as 'lab/furnace/*'.", show_default=False)
 ]
+_HEADINGS = {
+    "device": "Device",
+    "description": "Description",
+    "state": "State",
+    "reading": "Reading",
+    "line_load": "Line load",
+    "status": "Status",
+}
 
 
 def status(pattern: Pattern = "*") -> None:
@@ -24,13 +31,11 @@ def status(pattern: Pattern = "*") -> None:
 
     database = open_database()
     rows = survey(database, devices_matching(database, pattern))
-    table = [("Device", "State", "Reading", "Status", "Line load"), *map(astuple, rows)]
+    keys = [k for k in _HEADINGS if k != "description" or any(row.description for row in rows)]
+    table = [[line[key] or "-" for key in keys] for line in (_HEADINGS, *map(vars, rows))]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
     for line in table:
-        device, state, reading, text, load = (
-            (cell or "-").ljust(width) for cell, width in zip(line, widths, strict=True)
-        )
-        typer.echo("  ".join([device, state, reading, load, text]).rstrip())
+        typer.echo("  ".join(map(str.ljust, line, widths)).rstrip())
     if any(row.state in ("FAULT", "UNKNOWN") for row in rows):
         raise typer.Exit(1)
 

@@ -16,6 +16,9 @@ def register(
     dsconfig: Annotated[
         bool, typer.Option("--dsconfig", help="Print it as dsconfig JSON; needs no database.")
     ] = False,
+    prune: Annotated[
+        bool, typer.Option("--prune", help="Also delete from its servers what the file lacks.")
+    ] = False,
 ) -> None:
     """Show what a lab's file would change in the database at TANGO_HOST."""
     from device_servers.tango_db.database import open_database, tango_errors
@@ -24,13 +27,13 @@ def register(
 
     lab = read_lab(file)
     if dsconfig:
-        if write:
-            raise ToolError("--dsconfig only prints; it does not go with --write.")
+        if write or prune:
+            raise ToolError("--dsconfig only prints; it does not go with --write or --prune.")
         typer.echo(json.dumps(as_dsconfig(lab), indent=2))
         if lab.servers:
             typer.echo("dsconfig has no place for Starter hosts and levels.", err=True)
         return
-    plan = make_plan(lab, open_database())
+    plan = make_plan(lab, open_database(), prune)
     for warning in plan.warnings:
         typer.echo(f"Warning: {warning}", err=True)
     try:
@@ -40,10 +43,13 @@ def register(
                     change.apply()
             typer.echo(f"{change.subject}: {change.text}")
         count = f"{len(plan.changes)} change{'s' * (len(plan.changes) != 1)}"
-        if not plan.changes:
-            typer.echo("Nothing to do.")
-        else:
+        if plan.changes:
             typer.echo(f"{count} made." if write else f"{count} to make; --write applies them.")
+        if plan.leftovers:
+            typer.echo("\n".join(plan.leftovers))
+            typer.echo("What is not in the file stays in the database; --prune deletes it.")
+        elif not plan.changes:
+            typer.echo("Nothing to do.")
     finally:
         for follow_up in plan.follow_ups:
             typer.echo(f"To take effect: {follow_up}")

@@ -35,7 +35,8 @@ _LOADING_SECONDS = 30.0
 class PortClient(Client, Listener):
     def __init__(self, catalog: Catalog[Any], properties: Mapping[str, str]) -> None:
         self.name = f"{catalog.name}@{properties['Port']}"
-        self.description = catalog.description()
+        driver = catalog.new_driver(self.name, properties)
+        self.description = catalog.description(driver)
         self.attributes = {
             name: Attribute(expected_of(name, each), each, each["writable"], each.get("format", ""))
             for name, each in self.description["attributes"].items()
@@ -46,7 +47,7 @@ class PortClient(Client, Listener):
         described = self.description["commands"]
         self.commands = {name: Operation.of(described[name]) for name in catalog.methods}
         self._catalog = catalog
-        self._live = Live(catalog.new_driver(self.name, properties), self)
+        self._live = Live(driver, self)
         self._first_options = dict(self._live.driver.options)
         self._has_health = threading.Event()
         self._hearers: dict[Parameter[Any], tuple[str, Callable[[Reading], None]]] = {}

@@ -162,7 +162,8 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
         display_level=tango.DispLevel.EXPERT,
     )
     def Describe(self) -> str:
-        return json.dumps(self.catalog().description())
+        session = self._session
+        return json.dumps(self.catalog().description(session.live.driver if session else None))
 
     @command(  # type: ignore[untyped-decorator]
         dtype_out=str,

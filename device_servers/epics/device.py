@@ -52,7 +52,8 @@ class Device(Listener):
         self._logged = NO_ALARM
         self._closed = threading.Event()
         self._ranges_are_stale = threading.Event()
-        self._description = json.dumps(plan.catalog.description())
+        own = {"description": plan.description} if plan.description else {}
+        self._description = json.dumps(plan.catalog.description(driver) | own)
 
         self._ticked_at = time.time()
 

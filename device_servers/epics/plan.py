@@ -34,6 +34,7 @@ class DevicePlan:
     options: Mapping[str, list[str]]
     """The driver's options that the user has set, as text."""
     values: Mapping[Parameter[Any], ValuePlan]
+    description: str = ""
 
 
 def default_prefix(device: str) -> str:

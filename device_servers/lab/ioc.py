@@ -47,6 +47,7 @@ def _plan(device: Device) -> DevicePlan:
         catalog,
         {catalog.properties[name].name: text for name, text in device.properties.items()},
         {each.parameter: _value(device, each) for each in catalog.attributes.values()},
+        description=device.description,
     )
 
 

@@ -23,6 +23,7 @@ class Device:
     """Alarm limits and event thresholds."""
     prefix: str = ""
     """Of its EPICS records, if the file gives one."""
+    description: str = ""
 
     @property
     def catalog(self) -> Catalog[Any]:
@@ -44,3 +45,5 @@ class Lab:
     devices: list[Device] = field(default_factory=list)
     servers: list[Server] = field(default_factory=list)
     """Those with Starter settings."""
+    server_names: list[str] = field(default_factory=list)
+    """All that the file names, even one that has no device in it."""

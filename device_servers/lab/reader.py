@@ -1,9 +1,12 @@
 """Reads and checks a lab's configuration file, finding every mistake in one go."""
 
 import re
-from collections import Counter, defaultdict
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
+from copy import deepcopy
+from dataclasses import replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
@@ -11,18 +14,18 @@ from device_servers.epics.plan import PREFIX
 from device_servers.errors import ToolError, known_name
 from device_servers.lab import thresholds, toml_file
 from device_servers.lab.model import FORMAT, Device, Lab, Server
+from device_servers.lab.ports import Unit, find_clashes
 from device_servers.registry import INSTRUMENTS, SERVER_FOR_ALL
 from protocols.errors import ConfigurationError
-from protocols.line.conflicts import find_conflict, is_sound_bus
-from protocols.line.url import is_remote
 from protocols.option import Option, whole_number
 
 _PART = r"[A-Za-z0-9_.+-]+"
-_DEVICE_KEYS = ("class", "server", "alias", "prefix", "properties", "polling", "attributes")
+_TOP_KEYS = ("format", "server", "servers", "defaults", "devices")
+_DEFAULT_KEYS = ("server", "properties", "polling", "attributes")
+_DEVICE_KEYS = ("class", "description", "alias", "prefix", *_DEFAULT_KEYS)
 SHORTEST_PERIOD = 5
 _MOST_MISTAKES = 200
-_MOST_ON_A_PORT = 256
-"""No bus has more addresses."""
+_LONGEST_DESCRIPTION = 200
 _PERIOD = Option(whole_number(0, 86_400_000), default=0, required=True, doc="ms")
 _LEVEL = Option(whole_number(0, 20), default=0, required=True, doc="Starter's level")
 
@@ -41,6 +44,15 @@ def mistakes_in(content: dict[str, Any]) -> list[str]:
     return reader.mistakes
 
 
+def checked_description(value: object) -> str:
+    if not isinstance(value, str):
+        raise ToolError("It must be a text in quotes.")
+    text = " ".join(value.split())
+    if len(text) > _LONGEST_DESCRIPTION or not text.isprintable():
+        raise ToolError(f"It must be at most {_LONGEST_DESCRIPTION} printable characters.")
+    return text
+
+
 class _TooManyMistakesError(Exception):
     pass
 
@@ -49,6 +61,7 @@ class _Reader:
     def __init__(self) -> None:
         self.mistakes: list[str] = []
         self._server_spellings: dict[str, str] = {}
+        self._defaults: dict[str, Device] = {}
 
     def read(self, content: dict[str, Any]) -> Lab:
         try:
@@ -58,7 +71,7 @@ class _Reader:
             return Lab()
 
     def _lab(self, content: dict[str, Any]) -> Lab:
-        top = self._table(content, "", ("format", "server", "servers", "devices"), "key")
+        top = self._table(content, "", _TOP_KEYS, "key")
         if str(top.get("format", FORMAT)) != str(FORMAT):
             self.mistakes.append(f"format: this release reads format {FORMAT}. Upgrade it.")
             return Lab()
@@ -67,6 +80,9 @@ class _Reader:
             default_server = ""  # If it is wrong, say so once and not at each device.
             with self._at("server"):
                 default_server = self._server(top["server"])
+        defaults = self._table(top.get("defaults", {}), "defaults", INSTRUMENTS, "class")
+        for class_name, entry in defaults.items():
+            self._class_defaults(class_name, entry, default_server)
         lab, sound = Lab(), []
         for name, entry in self._named(top.get("devices", {}), "devices"):
             before = len(self.mistakes)
@@ -78,6 +94,7 @@ class _Reader:
             self.mistakes.append('There is no device. Add a table such as [devices."a/b/c"].')
         for name, entry in self._named(top.get("servers", {}), "servers"):
             lab.servers.append(self._starter_settings(name, entry))
+        lab.server_names = list(self._server_spellings.values())
         self._check_aliases(lab.devices)
         self._check_ports(sound, lab.servers)
         return lab
@@ -94,14 +111,18 @@ class _Reader:
                 raise ToolError(f"It is missing. Known: {', '.join(INSTRUMENTS)}.")
             known = INSTRUMENTS[known_name(str(keys["class"]), INSTRUMENTS, "class")]
             device.class_name = known.catalog.name  # A plug-in may fail to import.
+        if defaults := self._defaults.get(device.class_name):
+            device = replace(deepcopy(defaults), name=name)
         with self._at(f"{name}: server"):
             if "server" in keys:
                 device.server = self._server(keys["server"])
-            elif default_server is None:
+            elif default_server is None and not device.server:
                 raise ToolError("It is missing, here and at the top of the file.")
             executable = device.server.partition("/")[0]
             if device.class_name and executable not in ("", SERVER_FOR_ALL, device.class_name):
                 raise ToolError(f"{executable} does not serve {device.class_name}.")
+        with self._at(f"{name}: description"):
+            device.description = checked_description(keys.get("description", ""))
         with self._at(f"{name}: alias"):
             if "alias" in keys:
                 device.alias = _matching(keys["alias"], _PART, "an alias such as furnace_pump")
@@ -110,17 +131,33 @@ class _Reader:
                 device.prefix = _matching(keys["prefix"], PREFIX, "an EPICS prefix such as LAB:RF:")
         if not device.class_name:
             return None
-        self._properties(device, keys.get("properties", {}))
-        self._polling(device, keys.get("polling", {}))
-        self._attributes(device, keys.get("attributes", {}))
+        self._configure(device, keys, is_whole=True)
         return device
 
-    def _properties(self, device: Device, entry: object) -> None:
+    def _class_defaults(self, class_name: str, entry: object, default_server: str | None) -> None:
+        """They are checked once, as a device of which the real ones start as copies."""
+        device = Device(f"defaults.{class_name}", class_name, default_server or "")
+        keys = self._table(entry, device.name, _DEFAULT_KEYS, "key")
+        with self._at(f"{device.name}: server"):
+            if "server" in keys:
+                device.server = self._server(keys["server"])
+        with self._at(device.name):  # A plug-in may fail to import.
+            self._configure(device, keys, is_whole=False)
+            self._defaults[class_name] = device
+
+    def _configure(self, device: Device, keys: dict[str, Any], *, is_whole: bool) -> None:
+        self._properties(device, keys.get("properties", {}), is_whole)
+        self._polling(device, keys.get("polling", {}))
+        self._attributes(device, keys.get("attributes", {}))
+
+    def _properties(self, device: Device, entry: object, is_whole: bool) -> None:
         options, place = device.catalog.properties, f"{device.name}: properties"
         given = self._table(entry, place, options, "property")
         for name, option in options.items():
             with self._at(f"{place}.{name}"):
-                if name in given or option.required:
+                if name in given or (
+                    is_whole and option.required and name not in device.properties
+                ):
                     option.parse(given.get(name), name)
                     lines = option.as_lines(given[name])
                     if not lines or not all(line.isascii() for line in lines):
@@ -138,7 +175,7 @@ class _Reader:
     def _attributes(self, device: Device, entry: object) -> None:
         place, exposed = f"{device.name}: attributes", device.catalog.attributes
         for name, table in self._table(entry, place, exposed, "attribute").items():
-            values = device.attributes[name] = {}
+            values = device.attributes.setdefault(name, {})
             for key, value in self._table(table, f"{place}.{name}", thresholds.KEYS, "key").items():
                 with self._at(f"{place}.{name}.{key}"):
                     values[key] = thresholds.as_text(exposed[name], key, value)
@@ -175,34 +212,14 @@ class _Reader:
         ]
 
     def _check_ports(self, devices: list[Device], servers: list[Server]) -> None:
-        hosts = {server.name: server.host for server in servers}
-        ports = defaultdict(list)
+        units = []
         for device in devices:
             with self._at(f"{device.name}: properties"):
-                settings = device.unconnected_driver().link.settings
-                # One path may be two ports, unless we know that the servers share a host.
-                scope = "" if is_remote(settings.url) else hosts.get(device.server) or device.server
-                ports[scope, settings.url].append((device, settings))
-        for (_, url), sharing in ports.items():
-            if len(sharing) > _MOST_ON_A_PORT:
-                self.mistakes.append(
-                    f"{len(sharing)} devices have the Port {url}, and no bus takes more than "
-                    f"{_MOST_ON_A_PORT}. Correct their Port."
-                )
-                continue
-            units = [settings for _, settings in sharing]
-            if is_sound_bus(units) and len({device.server for device, _ in sharing}) == 1:
-                continue
-            for device, settings in sharing:
-                elsewhere = next((d for d, _ in sharing if d.server != device.server), None)
-                conflict = find_conflict(settings, units)
-                if elsewhere:
-                    conflict = (
-                        f"{elsewhere.name} uses it from another server; a port has one owner."
-                    )
-                with self._at(f"{device.name}: properties.Port"):
-                    if conflict:
-                        raise ToolError(conflict)
+                units.append(Unit.of(device))
+        clashes = find_clashes(units, {server.name: server.host for server in servers})
+        self.mistakes += [
+            f"{name}: properties.Port: {text}" for name, text in islice(clashes, _MOST_MISTAKES)
+        ]
 
     def _table(self, entry: object, place: str, names: Iterable[str], what: str) -> dict[str, Any]:
         """The entries under their proper spelling."""

@@ -24,6 +24,7 @@ _TEXT_OR_COMMENT = re.compile(
     r"|'''(?:[^']|'(?!''))*+'{0,5}|'[^'\n]*+'?|#[^\n]*+",
     re.DOTALL,
 )
+_TABLE_TOKEN = re.compile(_TEXT_OR_COMMENT.pattern + r"|[{}\n]|,(?=(?:\s|#[^\n]*+)*+})", re.DOTALL)
 _MOST_KEY_PARTS = 16
 """tomllib's time grows with the square of their number."""
 _SLIPS = (
@@ -45,6 +46,7 @@ def read(path: Path) -> dict[str, Any]:
         raise ToolError(f"{path} is larger than the limit of 1 MiB. Split it.")
     try:
         text = re.sub(r"(?<!\r)\r++\n|\r", "\n", decode(data)).rstrip("\x1a")
+        text = _join_inline_tables(text)
         _refuse_long_keys(path, text)
         content = tomllib.loads(text)
     except UnicodeError:
@@ -100,6 +102,22 @@ def decode(data: bytes) -> str:
     return data.decode("utf-8-sig", "surrogateescape").lstrip("\ufeff")
 
 
+def _join_inline_tables(text: str) -> str:
+    """tomllib needs each on one line, without a last comma. Later lines keep their numbers."""
+    depth = joined = 0
+
+    def replace(match: re.Match[str]) -> str:
+        nonlocal depth, joined
+        token = match[0]
+        depth = max(0, depth + (token == "{") - (token == "}"))
+        if token == "\n":
+            breaks, joined = (0, joined + 1) if depth else (joined + 1, 0)
+            return "\n" * breaks or " "
+        return "" if depth and token[0] in ",#" else token
+
+    return _TABLE_TOKEN.sub(replace, text)
+
+
 def _refuse_long_keys(path: Path, text: str) -> None:
     pieces = re.split(r"[=,\n]", _TEXT_OR_COMMENT.sub("", text))
     if any(piece.count(".") >= _MOST_KEY_PARTS for piece in pieces):
@@ -131,4 +149,6 @@ def _hint(text: str, error: ValueError) -> str:
         return ' A name with slashes needs quotes, as in [devices."a/b/c"].'
     bare = _TEXT_OR_COMMENT.sub('""', line)
     advice = "".join(f" {advice}" for slip, advice in _SLIPS if re.search(slip, bare))
+    if not advice and "Unclosed inline table" in str(error):
+        advice = " The table that begins there lacks a comma between two entries, or its }."
     return f"{advice} The line: {line.strip()[:100]!a}" if line else ""

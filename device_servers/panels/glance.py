@@ -16,6 +16,7 @@ from device_servers.panels.displays import (
 )
 from device_servers.panels.feeds import Update
 from device_servers.panels.metadata import Item, read_description
+from device_servers.tango_db.stored import stored_description
 from protocols.plain import plain
 
 _EMPTY = Look("", PLAIN)
@@ -27,6 +28,7 @@ class Glance(NamedTuple):
     """Of the main reading."""
     value: Look = _EMPTY
     status: Look = _EMPTY
+    description: Look = _EMPTY
 
 
 class Glancer:
@@ -38,9 +40,13 @@ class Glancer:
         self._device = device
         self._proxy: Any = None
         self._main: Item | None = None
+        self._description = _EMPTY
 
     def glance(self) -> Glance:
         """Blocks on the network."""
+        return self._read()._replace(description=self._description)
+
+    def _read(self) -> Glance:
         try:
             if self._proxy is None:
                 self._connect()
@@ -65,6 +71,9 @@ class Glancer:
 
     def _connect(self) -> None:
         proxy = tango.DeviceProxy(self._device)
+        if proxy.is_dbase_used():  # The database also describes a device that does not run.
+            text = stored_description(proxy.get_device_db(), proxy.dev_name())
+            self._description = Look(text, PLAIN)
         described = read_description(proxy)
         if main := described["main"]:
             self._main = Item(proxy.attribute_query(main), described["attributes"][main])

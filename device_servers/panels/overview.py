@@ -14,7 +14,15 @@ from device_servers.panels.metadata import our_devices
 from device_servers.panels.panel import InstrumentPanel
 
 _REFRESH_MS = 2000
-_COLUMNS = {"Device": 200, "State": 110, "Reading": 160, "Value": 140, "Status": 300}
+_COLUMNS = {
+    "Device": 200,
+    "State": 110,
+    "Reading": 160,
+    "Value": 140,
+    "Status": 300,
+    "Description": 200,
+}
+_DESCRIPTION = list(_COLUMNS).index("Description")
 _RANKS = {RED: 0, AMBER: 1}
 _UNTROUBLED = len(_RANKS)
 
@@ -61,10 +69,13 @@ class Overview(Qt.QWidget):  # type: ignore[misc]
         self.panels: dict[str, InstrumentPanel] = {}
         self._rows = [_Row(name) for name in (our_devices() if devices is None else devices)]
         self._summary = label("", objectName="Summary")
-        self._filter = Qt.QLineEdit(placeholderText="Filter by name", clearButtonEnabled=True)
+        self._filter = Qt.QLineEdit(
+            placeholderText="Filter by name or description", clearButtonEnabled=True
+        )
         self._filter.textChanged.connect(self._arrange)
         self._table = Qt.QTreeWidget(rootIsDecorated=False, uniformRowHeights=True)
         self._table.setHeaderLabels(list(_COLUMNS))
+        self._table.header().moveSection(_DESCRIPTION, 1)
         self._table.setSelectionMode(Qt.QTreeWidget.NoSelection)  # It would hide State's colour.
         self._table.addTopLevelItems(self._rows)
         self._table.itemClicked.connect(self._open_row)
@@ -112,7 +123,8 @@ class Overview(Qt.QWidget):  # type: ignore[misc]
             self._order = ranks
             self._table.sortItems(0, Qt.Qt.AscendingOrder)
         for each in self._rows:
-            each.setHidden(wanted not in each.device.lower())
+            each.setHidden(wanted not in f"{each.device}\n{each.text(_DESCRIPTION)}".lower())
+        self._table.setColumnHidden(_DESCRIPTION, not any(r.text(_DESCRIPTION) for r in self._rows))
         troubled = sum(rank != _UNTROUBLED for rank in ranks)
         self._summary.setText(
             f"Devices: {len(ranks)}. In trouble: {troubled}. Click one to open its panel."

@@ -4,6 +4,7 @@ from typing import Any
 
 from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
 from device_servers.lab.model import Device, Lab
+from device_servers.tango_db.stored import DESCRIPTION
 
 
 def as_dsconfig(lab: Lab) -> dict[str, Any]:
@@ -18,6 +19,8 @@ def as_dsconfig(lab: Lab) -> dict[str, Any]:
 
 def _entry(device: Device) -> dict[str, Any]:
     properties = dict(device.properties)
+    if device.description:
+        properties[DESCRIPTION] = [device.description]
     if device.polling:
         properties[DEFAULTS_APPLIED] = list(device.polling)
     if polled := [t for name, ms in device.polling.items() if ms for t in (name.lower(), str(ms))]:

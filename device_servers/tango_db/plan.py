@@ -13,11 +13,24 @@ from device_servers.lab import thresholds
 from device_servers.lab.line_load import load_warnings
 from device_servers.lab.model import Device, Lab, Server
 from device_servers.registry import INSTRUMENTS
+from device_servers.tango_db.clashes import check_ports
 from device_servers.tango_db.database import running, tango_errors, unless_missing
+from device_servers.tango_db.leftovers import devices_beyond, left_over, new_name_of
+from device_servers.tango_db.stored import (
+    DESCRIPTION,
+    DeviceReader,
+    is_listed_on,
+    pair,
+    starter_settings,
+    stored_description,
+    stored_polling,
+)
 from protocols.option import Option
 
 _NO_ADDRESS = "nada"
 """What a Tango database holds as the address of a device that has never run."""
+_TO_DEFAULT = "NaN"
+"""Tells a running device to forget a limit or a threshold, and to take its class's."""
 
 
 class Change(NamedTuple):
@@ -34,30 +47,50 @@ class Plan:
     follow_ups: list[str] = field(default_factory=list)
     """What a running server needs before the changes take effect."""
     warnings: list[str] = field(default_factory=list)
+    leftovers: list[str] = field(default_factory=list)
+    """What the database holds and the lab lacks, unless it is pruned."""
 
 
-def make_plan(lab: Lab, database: tango.Database) -> Plan:
+def make_plan(lab: Lab, database: tango.Database, prune: bool = False) -> Plan:
     """Reads only. Raises ToolError with every reason for which the lab cannot be applied."""
-    planner = _Planner(database)
+    planner = _Planner(database, prune)
     with tango_errors("Cannot read the database"):
+        for reader in devices_beyond(lab, database):
+            planner.drop_device(reader, lab)
         periods = [(device, planner.add_device(device)) for device in lab.devices]
         for name in dict.fromkeys(device.server for device in lab.devices):
             planner.mend_export(name)
         for server in lab.servers:
             planner.add_server(server)
-    if planner.refusals:
-        raise ToolError(*planner.refusals)
+        refusals, warnings = check_ports(lab, database, prune)
+    if planner.refusals or refusals:
+        raise ToolError(*planner.refusals, *refusals)
     planner.plan.follow_ups = list(dict.fromkeys(planner.plan.follow_ups))
-    planner.plan.warnings = load_warnings(periods)
+    planner.plan.warnings = warnings + load_warnings(periods)
     return planner.plan
 
 
 class _Planner:
-    def __init__(self, database: tango.Database) -> None:
-        self._database = database
+    def __init__(self, database: tango.Database, prune: bool) -> None:
+        self._database, self._prune = database, prune
+        self._deleted: set[str] = set()
         self._running_servers: dict[str, bool] = {}
         self.plan = Plan()
         self.refusals: list[str] = []
+
+    def drop_device(self, reader: DeviceReader, lab: Lab) -> None:
+        device, database = reader.read(), self._database
+        if self._prune:
+            # A renamed device is the same unit, so a position that was in doubt still is.
+            if (records := reader.records) and (heir := new_name_of(device, lab, database)):
+                text = f"take over {', '.join(records)} from {device.name}"
+                self._change(heir, text, database.put_device_property, heir, records)
+            self._deleted.add(device.name.lower())
+            if self._is_running(device.server):
+                self.plan.follow_ups.append(f"Restart {device.server}.")
+        held = "".join(f", {pair(*each)}" for each in (device.properties | reader.records).items())
+        what = f"the whole device ({device.class_name}{held})"
+        self._drop(device, what, database.delete_device, device.name)
 
     def add_device(self, device: Device) -> dict[str, int]:
         """Returns the device's polling as it will be."""
@@ -79,11 +112,20 @@ class _Planner:
             info.name, info._class, info.server = device.name, device.class_name, device.server
             text = f"add as {device.class_name} to {device.server}"
             self._change(device.name, text, self._database.add_device, info)
+        extra = Device(device.name, device.class_name, device.server)
+        if known:
+            stored = DeviceReader(self._database, device.name, device.class_name).read()
+            self._drop_parts(extra := left_over(stored, device), live)
         self._alias(device)
+        self._description(device)
         self._properties(device, live)
         periods = self._polling(device, live)
-        for attribute, values in device.attributes.items():
-            self._thresholds(device, attribute, values, live)
+        if self._prune:
+            periods |= {name.lower(): _default_period(device, name) for name in extra.polling}
+        for name in device.attributes:
+            self._thresholds(
+                device, name, extra.attributes.get(name, {}) if self._prune else {}, live
+            )
         if server_runs and not live and len(self.plan.changes) > before:
             self.plan.follow_ups.append(f"Restart {device.server}.")
         return periods
@@ -109,11 +151,49 @@ class _Planner:
             text = f"Starter host and level: {old[0] or 'none'}, {old[1]} -> {new[0]}, {new[1]}"
             self._change(server.name, text, self._database.put_server_info, info)
 
+    def _drop_parts(self, extra: Device, live: Any) -> None:
+        name, database = extra.name, self._database
+        if extra.alias:
+            self._drop(
+                extra, pair("alias", [extra.alias]), database.delete_device_alias, extra.alias
+            )
+        described = {DESCRIPTION: [extra.description]} if extra.description else {}
+        for key, lines in (described | extra.properties).items():
+            self._drop(extra, pair(key, lines), database.delete_device_property, name, [key])
+        if self._prune and live and extra.properties:
+            self.plan.follow_ups.append(f"Run Init on {name}, or restart it.")
+        for key, period in extra.polling.items():
+            default = _default_period(extra, key)
+            what = f"poll {key}: {_period(period)} (the default is {_period(default)})"
+            self._drop(extra, what, self._poll, name, key, default, live)
+        for attribute, values in extra.attributes.items():
+            for key, text in values.items():
+                what = f"{attribute}: {key} {text}"
+                if live:
+                    self._drop(extra, what, _configure, live, attribute, {key: _TO_DEFAULT})
+                else:
+                    delete = database.delete_device_attribute_property
+                    self._drop(extra, what, delete, name, {attribute: [key]})
+
+    def _description(self, device: Device) -> None:
+        old = stored_description(self._database, device.name)
+        if device.description and device.description != old:
+            text = f"{DESCRIPTION}: {old or 'unset'} -> {device.description}"
+            self._change(device.name, text, self._store_description, device)
+
+    def _store_description(self, device: Device) -> None:
+        """In Latin-1 where it fits, which Jive reads. PyTango sends that only in a command."""
+        name, text = device.name, device.description
+        if max(text) <= "\xff":
+            self._database.command_inout("DbPutDeviceProperty", [name, "1", DESCRIPTION, "1", text])
+        else:
+            self._database.put_device_property(name, {DESCRIPTION: [text]})
+
     def _alias(self, device: Device) -> None:
         if not device.alias:
             return
         owner = unless_missing(lambda: self._database.get_device_from_alias(device.alias))
-        if not owner:
+        if not owner or owner.lower() in self._deleted:
             put = self._database.put_device_alias
             self._change(device.name, f"alias: {device.alias}", put, device.name, device.alias)
         elif owner.lower() != device.name.lower():
@@ -141,15 +221,11 @@ class _Planner:
             old = live.get_attribute_poll_period(name) if live else periods.get(name.lower(), 0)
             if old != period:
                 text = f"poll {name}: {_period(old)} -> {_period(period)}"
-                if not live:
-                    self._change(device.name, text, self._store_polling, device.name, name, period)
-                elif period:
-                    self._change(device.name, text, live.poll_attribute, name, period)
-                else:
-                    self._change(device.name, text, live.stop_poll_attribute, name)
+                self._change(device.name, text, self._poll, device.name, name, period, live)
         return periods | {name.lower(): period for name, period in device.polling.items()}
 
-    def _thresholds(self, device: Device, name: str, values: dict[str, str], live: Any) -> None:
+    def _thresholds(self, device: Device, name: str, pruned: dict[str, str], live: Any) -> None:
+        values = device.attributes[name]
         if live:
             config = live.get_attribute_config(name)
             old = {key: getattr(*_field_of(config, key)) for key in thresholds.KEYS}
@@ -165,7 +241,7 @@ class _Planner:
         if not new:
             return
         try:
-            thresholds.check_order(old | new)
+            thresholds.check_order({k: v for k, v in old.items() if k not in pruned} | new)
         except ToolError as error:
             self.refusals.append(f"{device.name}: {name}, with the limits it has now: {error}")
         text = ", ".join(f"{key} {old.get(key, 'Not specified')} -> {new[key]}" for key in new)
@@ -175,6 +251,14 @@ class _Planner:
             put = self._database.put_device_attribute_property
             lines = {name: {key: [value] for key, value in new.items()}}
             self._change(device.name, f"{name}: {text}", put, device.name, lines)
+
+    def _poll(self, device: str, attribute: str, period: int, live: Any) -> None:
+        if not live:
+            self._store_polling(device, attribute, period)
+        elif period:
+            live.poll_attribute(attribute, period)
+        else:
+            live.stop_poll_attribute(attribute)
 
     def _store_polling(self, device: str, attribute: str, period: int) -> None:
         periods, applied = stored_polling(self._database, device)
@@ -199,33 +283,18 @@ class _Planner:
             self._running_servers[server] = running(f"dserver/{server}") is not None
         return self._running_servers[server]
 
+    def _drop(
+        self, device: Device, what: str, call: Callable[..., object], *arguments: Any
+    ) -> None:
+        if self._prune:
+            self._change(device.name, f"delete {what}", call, *arguments)
+        else:
+            self.plan.leftovers.append(f"{device.name}: not in the file: {what}")
+
     def _change(
         self, subject: str, text: str, call: Callable[..., object], *arguments: Any
     ) -> None:
         self.plan.changes.append(Change(subject, text, partial(call, *arguments)))
-
-
-def stored_polling(database: tango.Database, device: str) -> tuple[dict[str, int], list[str]]:
-    """The periods by attribute in lower case, and those whose default was applied."""
-    stored = database.get_device_property(device, [POLLED, DEFAULTS_APPLIED])
-    flat = list(stored[POLLED])
-    try:
-        periods = {n.lower(): int(ms) for n, ms in zip(flat[::2], flat[1::2], strict=True)}
-    except ValueError:
-        raise ToolError(f"{device}: its property {POLLED} is malformed.") from None
-    return periods, list(stored[DEFAULTS_APPLIED])
-
-
-def starter_settings(database: tango.Database, server: str) -> tuple[str, int]:
-    """The host and the level."""
-    # By the command: `get_server_info` fails on the blanks that stand for "unset".
-    _, host, mode, level = map(str.strip, database.command_inout("DbGetServerInfo", server))
-    return host, int(level or 0) if mode == "1" else 0
-
-
-def is_listed_on(database: tango.Database, server: str, host: str) -> bool:
-    found = unless_missing(lambda: database.get_device_info(f"dserver/{server}"))
-    return bool(found) and _short(found.host) == _short(host)
 
 
 def _configure(live: Any, attribute: str, values: dict[str, str]) -> None:
@@ -245,9 +314,10 @@ def _field_of(config: Any, key: str) -> tuple[Any, str]:
     return (config.events.arch_event if key.startswith("archive") else config.events.ch_event), key
 
 
+def _default_period(device: Device, name: str) -> int:
+    value = device.catalog.attributes.get(name)
+    return value.poll_ms if value else 0
+
+
 def _period(milliseconds: int) -> str:
     return f"{milliseconds} ms" if milliseconds else "off"
-
-
-def _short(host: str) -> str:
-    return host.partition(".")[0].lower()

@@ -20,6 +20,7 @@ import tango
 from device_servers.errors import ToolError
 from device_servers.tango_db.database import tango_errors
 from device_servers.tango_db.display import reading_text
+from device_servers.tango_db.stored import stored_description
 
 _QUIET_SECONDS = 2.0
 """We give up on the rest when no device has answered for this long."""
@@ -33,6 +34,7 @@ class Row:
     reading: str = ""
     status: str = ""
     line_load: str = ""
+    description: str = ""
 
 
 def survey(database: tango.Database, devices: Iterable[str]) -> list[Row]:
@@ -42,6 +44,8 @@ def survey(database: tango.Database, devices: Iterable[str]) -> list[Row]:
         vars(rows[name]).update(fields)
         silent.discard(name)
     with tango_errors("Cannot read the database"):
+        for name, row in rows.items():
+            row.description = stored_description(database, name)
         for name in silent:
             info = database.get_device_info(name)
             if info.exported:

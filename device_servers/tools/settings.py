@@ -3,18 +3,29 @@
 import math
 import re
 from collections.abc import Callable, Collection
+from contextlib import suppress
+from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from device_servers.client import pending
 from device_servers.client.base import Attribute, Client
 from device_servers.errors import ToolError, known_name
-from device_servers.tools.snapshot import SECTIONS, Snapshot
+from device_servers.registry import INSTRUMENTS
+from device_servers.tools.snapshot import CONTROLS, SECTIONS, Snapshot
 from protocols.codec import Codec, Series
-from protocols.errors import InstrumentError, InvalidValueError, NotSupportedError, RejectedError
-from protocols.option import comma_advice
+from protocols.errors import (
+    ConfigurationError,
+    InstrumentError,
+    InvalidValueError,
+    NotSupportedError,
+    RejectedError,
+)
 from protocols.parameter import Limits, checked
+from protocols.plain import plain
+from protocols.typed_values import Expected, parse_value
 
+COMPARED = (*SECTIONS, CONTROLS)
 _MAY_FIT_LATER = (InvalidValueError.reason, RejectedError.reason)
 _OF_ONE_UNIT = re.compile("Serial|Firmware|Version|Date|Address")
 """In the name of an identity value that differs between two units of one model."""
@@ -36,6 +47,7 @@ class Settings:
             )
         self._client, self._attributes = client, client.attributes
         self._class_name: str = client.description["class"]
+        self._codecs = _own_codecs(self._class_name)
 
     def snapshot(self) -> Snapshot:
         identity = self._of_kind("IDENTITY")
@@ -43,7 +55,7 @@ class Settings:
             self._class_name,
             self._client.name,
             self._values([n for n in identity if not self._attributes[n].expected.is_sequence]),
-            {name: self._values(self._writable(name)) for name in SECTIONS},
+            {name: self._values(self._names(name)) for name in COMPARED},
         )
 
     def differences(self, snapshot: Snapshot, sections: Collection[str]) -> list[Difference]:
@@ -51,9 +63,9 @@ class Settings:
         wanted = self._checked(snapshot)
         found = [
             Difference(section, name, self._read(name), wanted[name])
-            for section in SECTIONS
+            for section in COMPARED
             if section in sections
-            for name in self._writable(section)
+            for name in self._names(section)
             if name in wanted
         ]
         return [
@@ -77,19 +89,21 @@ class Settings:
         ]
         return f"The file seems to be from another model: {'; '.join(found)}." if found else ""
 
-    def check_ranges(self, differences: list[Difference]) -> None:
+    def check(self, differences: list[Difference]) -> None:
         """Check every value before the first write, so that no unit is left half restored."""
         try:
             mistakes, ranges = [], self._client.ranges()
         except InstrumentError as error:
             raise ToolError(f"Cannot read the ranges: {error}") from None
         for each in differences:
+            if refusal := self._client.description.get("refused", {}).get(each.attribute):
+                mistakes.append(f"[{each.section}] {each.attribute}: {refusal}")
             attribute = self._attributes[each.attribute]
             limits = self._lasting(ranges.get(each.attribute), each, differences)
             try:
-                if any(map(math.isfinite, limits)):
-                    unit = attribute.expected.unit
-                    checked(each.attribute, each.saved, _codec(attribute), limits, unit)
+                codec = self._codecs.get(each.attribute) or _codec(attribute)
+                span = limits if any(map(math.isfinite, limits)) else None
+                checked(each.attribute, each.saved, codec, span, attribute.expected.unit)
             except InvalidValueError as error:
                 mistakes.append(f"[{each.section}] {error}")
         if mistakes:
@@ -134,7 +148,10 @@ class Settings:
     def _of_kind(self, kind: str) -> list[str]:
         return [name for name, each in self._attributes.items() if each.kind == kind]
 
-    def _writable(self, section: str) -> list[str]:
+    def _names(self, section: str) -> list[str]:
+        if section == CONTROLS:
+            attributes = self._attributes.items()
+            return [n for n, a in attributes if a.described.get("compared", a.kind == "CONTROL")]
         names = self._of_kind(SECTIONS[section])
         return [name for name in names if self._attributes[name].writable]
 
@@ -163,39 +180,58 @@ class Settings:
             raise ToolError(
                 f"The file is for a {snapshot.class_name}, the device is a {self._class_name}."
             )
-        restorable = [name for section in SECTIONS for name in self._writable(section)]
+        restorable = [name for section in SECTIONS for name in self._names(section)]
         wanted, mistakes = {}, []
-        lower = {name.lower() for name in restorable}
-        if stranded := [key for key in snapshot.identity if key.strip().lower() in lower]:
+        lower, known = {name.lower() for name in restorable}, restorable + self._names(CONTROLS)
+        unrestored = [*snapshot.identity, *snapshot.sections.get(CONTROLS, ())]
+        if stranded := [key for key in unrestored if key.strip().lower() in lower]:
             mistakes.append(
-                f"These settings stand under [identity], which is never compared or restored: "
+                f"These settings stand under [identity], which is never restored: "
                 f"{', '.join(stranded)}. Is the line [settings] missing above them?"
             )
         for section, values in snapshot.sections.items():
             for key, value in values.items():
                 try:
-                    name = known_name(key, restorable, "setting")
+                    name = known_name(key, known if section == CONTROLS else restorable, "setting")
                     if name in wanted:
                         raise ToolError(f"{name} is given twice.")
-                    wanted[name] = _as_value_of(self._attributes[name], value)
+                    wanted[name] = self._as_value_of(name, value)
                 except (ToolError, InvalidValueError) as error:
-                    mistakes.append(f"[{section}] {error}{comma_advice(value)}")
+                    mistakes.append(f"[{section}] {error}")
                 if len(mistakes) > len(restorable) + 100:  # Finding the nearest names is slow.
                     raise ToolError(*mistakes, "The rest was not checked.")
         if mistakes:
             raise ToolError(*mistakes)
         return wanted
 
+    def _as_value_of(self, name: str, value: Any) -> Any:
+        attribute = self._attributes[name]
+        value = checked(name, _typed(value, attribute.expected), _codec(attribute))
+        # A unit may hold what it would not take, so that is refused only if it is to be written.
+        with suppress(KeyError, ValueError):
+            value = self._codecs[name].accept(value)
+        return plain(value)
 
-def _as_value_of(attribute: Attribute, value: Any) -> Any:
-    name, choices = attribute.expected.label, attribute.expected.choices
-    if choices:
-        return known_name(str(value), choices, f"{name} choice")
-    codec = _codec(attribute)
-    if codec.value_type in (int, float) and isinstance(value, str):
-        value = _number(value, value)
-    accepted = checked(name, value, codec)
-    return list(accepted) if isinstance(accepted, tuple) else accepted
+
+def _typed(value: Any, expected: Expected) -> Any:
+    """A text is taken as `set` takes it."""
+    if isinstance(value, list) and expected.is_sequence:
+        return [_typed(each, replace(expected, is_sequence=False)) for each in value]
+    if expected.choices:
+        label = re.sub("[ -]", "_", str(value).strip())
+        return known_name(label, expected.choices, f"{expected.label} choice")
+    if isinstance(value, str) or (expected.value_type is str and type(value) is int):
+        return parse_value(str(value), expected)
+    return value
+
+
+def _own_codecs(class_name: str) -> dict[str, Codec[Any]]:
+    """They know more than a description tells, such as a text's form. The class may be absent."""
+    try:
+        values = INSTRUMENTS[class_name].catalog.with_all_of_driver().attributes
+    except (KeyError, ConfigurationError):
+        return {}
+    return {name: each.parameter.codec for name, each in values.items() if not each.choices}
 
 
 def _codec(attribute: Attribute) -> Codec[Any]:

@@ -1,5 +1,6 @@
 """The file that holds one instrument's settings."""
 
+import re
 from dataclasses import dataclass, field
 from datetime import datetime
 from pathlib import Path
@@ -13,6 +14,8 @@ from device_servers.lab import toml_file
 FORMAT = 1
 SECTIONS = {"settings": "SETTING", "calibration": "CALIBRATION", "link": "LINK"}
 """Section to kind, in the order of restoring: a link setting may cut the rest off."""
+CONTROLS = "identity.controls"
+"""Compared, but never restored. Earlier releases pass over a table within [identity]."""
 _HEAD = ("format", "class", "device", "saved", "identity")
 
 
@@ -25,15 +28,21 @@ class Snapshot:
     sections: dict[str, dict[str, Any]] = field(default_factory=dict)
 
 
-def save(snapshot: Snapshot, path: Path) -> None:
+def file_in(folder: Path, device: str) -> Path:
+    return folder / f"{re.sub(r'[^a-z0-9_.+@-]', '%', device.lower())}.toml"
+
+
+def as_toml(snapshot: Snapshot) -> str:
+    sections = {name: values for name, values in snapshot.sections.items() if values}
+    controls = {"controls": sections.pop(CONTROLS)} if CONTROLS in sections else {}
     content = {
         "format": FORMAT,
         "class": snapshot.class_name,
         "device": snapshot.device,
         "saved": datetime.now().astimezone().replace(microsecond=0),
-        "identity": snapshot.identity,
-    } | {name: values for name, values in snapshot.sections.items() if values}
-    toml_file.write(path, tomlkit.dumps(content))
+        "identity": snapshot.identity | controls,
+    }
+    return tomlkit.dumps(content | sections)
 
 
 def load(path: Path) -> Snapshot:
@@ -62,4 +71,8 @@ def load(path: Path) -> Snapshot:
     if "class" not in keys or not all(isinstance(each, dict) for each in tables.values()):
         raise ToolError(f"{path} needs a class, and tables for {', '.join(tables)}.")
     identity = tables.pop("identity")
+    for key in [key for key, value in identity.items() if isinstance(value, dict)]:
+        if key.strip().lower() != "controls" or CONTROLS in tables:
+            raise ToolError(f"{path}: The only table within [identity] is [{CONTROLS}].")
+        tables[CONTROLS] = identity.pop(key)
     return Snapshot(str(keys["class"]), str(keys.get("device", "")), identity, tables)

@@ -2,7 +2,7 @@
 
 import re
 from contextlib import suppress
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from protocols.codec import FLAG, INTEGER, TEXT, Choice, Flag, number
 from protocols.command import Argument, command
@@ -211,6 +211,7 @@ class Digitel(Driver):
         Query(0x69, "([012]|NO|YES|INTERLOCK)"),
         TEXT,
         Kind.READING,
+        compared=True,
         group="Control",
         expert=True,
         doc="Automatic recovery, in the controller's words: 0, 1, 2 or NO, YES, INTERLOCK",
@@ -459,6 +460,11 @@ class Digitel(Driver):
     def _change_serial_settings(self, wanted: str) -> None:
         self._require_service("A change of the serial settings")
         self._relinker.change_serial_settings(wanted)
+
+    def require_writable(self, parameter: Parameter[Any]) -> None:
+        super().require_writable(parameter)
+        if parameter.kind is Kind.LINK:
+            self._require_service("A change of it")
 
     def _require_service(self, what: str) -> None:
         self.require_write_access()

@@ -75,6 +75,7 @@ class Hitachi(Driver):
         registers.GAIN,
         INTEGER,
         Kind.CONTROL,  # Snapshots hold the gain in dB, which means the same on every model.
+        compared=False,
         unit="count",
         limits=lambda camera: (0, camera._model.max_gain),
         largest=max(model.max_gain for model in MODELS.values()),

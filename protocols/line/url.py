@@ -10,10 +10,14 @@ from protocols.errors import NotConnectedError
 from protocols.line.local_ports import describe_local_ports
 
 ALLOWED = "a device path or COM name, socket://host:port, rfc2217://host:port or hwgrep://pattern"
+_HOST_AND_PORT = r"(?i)(?!COM\d+:|tty\w+:)([a-z0-9_.-]+|\[[0-9a-f:.]+\]):[0-9]+"
+"""As EPICS start-up files name a terminal server. COM3:9600 is rather a port and a baud rate."""
 
 
 def check_url(text: str) -> str:
     """Return the text with its scheme in lower case, or raise ValueError."""
+    if re.fullmatch(_HOST_AND_PORT, text):
+        text = f"socket://{text}"
     scheme, separator, rest = text.partition("://")
     scheme = scheme.lower()
     if not text.isprintable():

@@ -91,6 +91,7 @@ def _forced_output(name: str) -> Parameter[int]:
         ),
         INTEGER,
         Kind.CONTROL,
+        compared=False,  # It reads the output's level, which follows the temperature.
         unit="%",
         limits=(0, 100),
         group="Outputs",

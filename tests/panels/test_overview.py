@@ -16,6 +16,7 @@ def rows_of(overview):
 
 def test_the_overview_shows_status_puts_trouble_first_and_opens_a_panel(demo, screen):
     overview, host = Overview(), demo.hosts["demo/zoom/1"]
+    demo.sandbox.database.put_device_property("demo/pump/1", {"description": "Load lock"})
     overview.show()
 
     def wait_for_states(states):
@@ -38,8 +39,9 @@ def test_the_overview_shows_status_puts_trouble_first_and_opens_a_panel(demo, sc
         host.end(Outage.SILENCE)
     wait_for_states(["ON"] * 5)
 
-    QTest.keyClicks(overview.findChild(Qt.QLineEdit), "PUMP")
+    QTest.keyClicks(overview.findChild(Qt.QLineEdit), "LOCK")
     assert [row[0] for row in rows_of(overview)] == ["demo/pump/1"]
+    demo.sandbox.database.delete_device_property("demo/pump/1", "description")
     table = overview.findChild(Qt.QTreeWidget)
     QTest.mouseClick(table.viewport(), Qt.Qt.LeftButton, pos=Qt.QPoint(20, 10))
     assert list(overview.panels) == ["demo/pump/1"]

@@ -140,6 +140,7 @@ def check_status(lab):
         f"Its server DigitelSPCe/{domain}hung does not answer.",
     ]
     assert f"Start or restart DigitelSPCe/{domain}stopped" in rows[f"{domain}/stopped/1"][3]
-    assert good in cli("status", good)
+    lab.database.put_device_property(good, {"description": ["Left", "lens"]})
+    assert re.search(f"{good}  Left lens  +ON", cli("status", good))
     assert "None of our devices matches" in cli("status", "no/such/*", status=2)
     assert "Port is not set" in cli("export", faulty, status=1)

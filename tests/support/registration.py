@@ -1,5 +1,6 @@
 """Checks of `register` that hold on the embedded database and on a facility's alike."""
 
+import json
 import time
 
 import tango
@@ -53,16 +54,34 @@ def check_register_through_a_server_life(file, name, host, start_server):
     config.alarms.min_alarm = "-20"  # An operator's tuning.
     device.set_attribute_config(config)
     device.poll_attribute("Transmission", 7000)
-    assert register() == "Nothing to do.\n"
+    tuning = register()
+    assert tuning.count("not in the file: ") == 2
+    assert "change" not in tuning
 
     slow = reads_per_second(3)
     assert "poll ObjectTemperature: 400 ms -> 50 ms" in register(period=50)
     assert device.get_attribute_poll_period("ObjectTemperature") == 400
     assert "To take effect" not in register("--write", period=50, limit=950.125)
     assert reads_per_second(20) > 3 * slow
-    assert register(period=50, limit=950.125) == "Nothing to do.\n"
+    assert register(period=50, limit=950.125) == tuning
     alarms = device.get_attribute_config("ObjectTemperature").alarms
     assert (alarms.min_alarm, alarms.max_alarm) == ("-20", "950.125")
     assert device.get_attribute_poll_period("Transmission") == 7000
 
     assert f"Run Init on {name}/furnace/pyrometer" in register("--write", timeout=0.3)
+
+    default = device.get_attribute_config("ObjectTemperature").events.arch_event.archive_abs_change
+    config = device.get_attribute_config("ObjectTemperature")
+    config.events.arch_event.archive_abs_change = "7"
+    device.set_attribute_config(config)
+    database.put_device_property(device.dev_name(), {"ReadOnly": ["true"]})
+    device.Init()
+    assert "Emissivity" in json.loads(device.Describe())["refused"]
+    assert "Run Init" in register("--prune", "--write", timeout=0.3)
+    config = device.get_attribute_config("ObjectTemperature")
+    assert (config.alarms.min_alarm, config.alarms.max_alarm) == ("Not specified", "900")
+    assert config.events.arch_event.archive_abs_change == default
+    assert not device.is_attribute_polled("Transmission")
+    assert register(timeout=0.3) == "Nothing to do.\n"
+    device.Init()
+    assert "refused" not in json.loads(device.Describe())

@@ -32,6 +32,7 @@ def check(tmp_path):
         .replace("ObjectTemperature", "objecttemperature")
         .replace("SerialInstruments", "serialinstruments"),
         EXAMPLE.replace("= 100", '= "100"').replace("= 5", '= " 5"').replace("= 900", '= "900"'),
+        EXAMPLE.replace("{ ", "{ # }\n  ").replace(", ", ", # it's {\n").replace(" }", ",\n# x\n}"),
     ],
     ids=[
         "bom",
@@ -42,6 +43,7 @@ def check(tmp_path):
         "code page",
         "letter case",
         "quoted numbers",
+        "split tables",
     ],
 )
 def test_files_as_people_save_them(check, content):
@@ -62,6 +64,31 @@ def test_dsconfig_form(check):
         "3000",
     ]
     assert device["attribute_properties"]["ObjectTemperature"]["max_alarm"] == ["900"]
+
+
+def test_a_device_overrides_its_classes_defaults_key_by_key(check):
+    text = """
+        [defaults.digitelspce]
+        server = "DigitelSPCe/ring"
+        properties = { Port = "moxa-3:4003", Timeout = 0.5 }
+        attributes.Pressure = { max_warning = 1e-6, max_alarm = 1e-4 }
+        [devices]
+        "a/b/1" = { class = "DigitelSPCe", properties = { Address = 1, timeout = 1 } }
+        "a/b/2" = { class = "DigitelSPCe", properties.Address = 2, attributes.pressure.max_alarm = 1 }
+    """
+    first, second = json.loads(check(text))["servers"]["DigitelSPCe"]["ring"][
+        "DigitelSPCe"
+    ].values()
+    assert first["properties"] == {"Port": ["moxa-3:4003"], "Timeout": ["1"], "Address": ["1"]}
+    assert second["properties"]["Timeout"] == ["0.5"]
+    assert first["attribute_properties"]["Pressure"]["max_alarm"] == ["0.0001"]
+    assert second["attribute_properties"]["Pressure"] == {
+        "max_warning": ["1e-06"],
+        "max_alarm": ["1"],
+    }
+    (mistake,) = check(text.replace("0.5", "50"), status=2).splitlines()
+    assert "defaults.DigitelSPCe: properties.Timeout" in mistake
+    assert "must be below max_alarm" in check(text.replace("alarm = 1 ", "alarm = 0 "), status=2)
 
 
 def test_every_mistake_at_once(check):
@@ -119,6 +146,11 @@ def test_every_mistake_at_once(check):
         ("#" * (1 << 20) + "\n", "limit of 1 MiB"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("[devices.a/b/c]", "needs quotes"),
+        ("a = {\nb = 1,\n}\nc = {\nd = 1\ne = 2 }", "line 4, column 14). The table that begins"),
+        (EXAMPLE.replace("socket://moxa-3:4003", "COM3:9600"), "Port cannot be 'COM3:9600'"),
+        (EXAMPLE.replace("socket://moxa-3:4003", "MOXA-3:4001"), "share socket://moxa-3:4001"),
+        (EXAMPLE + 'description = "\\u001b[2J"', "printable"),
+        (EXAMPLE + "[defaults.DigitelSPC]", "Did you mean DigitelSPCe?"),
         ("server = \u201cx\u201d", "typographic"),
         (b"\xff\xfea", "not text"),
         (EXAMPLE.replace("0.52", "0,52"), "decimal point"),

@@ -17,7 +17,8 @@ EXAMPLE = Path(__file__).parents[3] / "deploy" / "lab.toml"
 
 def example_named(name, folder, *replacements):
     text = EXAMPLE.read_text().replace('/lab"', f'/{name}"').replace('"lab/', f'"{name}/')
-    for old, new in (("furnace_temperature", f"{name}_alias"), *replacements):
+    own_ports = ("moxa-3", f"{name}.invalid"), ("serial-tango/", f"serial-tango/{name}-")
+    for old, new in (("furnace_temperature", f"{name}_alias"), *own_ports, *replacements):
         text = text.replace(old, new)
     (folder / "lab.toml").write_text(text)
     return folder / "lab.toml"
@@ -36,8 +37,8 @@ def test_a_server_with_a_starter_host_starts(lab, sandbox, tmp_path, left_export
     name = f"hosted{left_exported:d}"
     server, file = f"SerialInstruments/{name}", example_named(name, tmp_path)
     zoom = lab.host(profile_of("FeturaZoom").simulator())
-    text = re.sub(r"\w+://moxa-3:", "/dev/serial-tango/", file.read_text())
-    text = text.replace("/dev/serial-tango/zoom", zoom.url)
+    text = re.sub(r"\w+://\w+.invalid:", "/dev/serial-tango/", file.read_text())
+    text = text.replace(f"/dev/serial-tango/{name}-zoom", zoom.url)
     file.write_text(text.replace("/dev/serial-tango", str(tmp_path)))
     cli("register", file, "--write")
     if left_exported:
@@ -85,10 +86,54 @@ def test_a_limit_that_crosses_an_operators_is_refused(sandbox, tmp_path):
     assert "min_alarm (1000) must be below" in output
 
 
+def test_a_renamed_device_clashes_until_the_old_one_is_pruned(sandbox, tmp_path):
+    database, old, new = sandbox.database, "old/rf/capacitor", "old/rf/tuner"
+    keys = ('class = "CometCapacitor"', 'class = "CometCapacitor"\nalias = "old_c"')
+    cli("register", example_named("old", tmp_path, keys), "--write")
+    database.put_device_property(old, {"LatchedReset": ["Power cut"]})
+    file = example_named("old", tmp_path, keys, (old, new))
+    assert f"{new} and {old} share" in cli("register", file, "--write", status=2)
+    assert f"{old}: delete the whole device" in cli("register", file, "--prune")
+    assert database.get_device_from_alias("old_c") == old
+    cli("register", file, "--prune", "--write")
+    assert database.get_device_from_alias("old_c") == new
+    assert list(database.get_device_property(new, "LatchedReset")["LatchedReset"]) == ["Power cut"]
+    assert cli("register", file) == "Nothing to do.\n"
+
+    standby = example_named("standby", tmp_path, ("standby.invalid", "old.invalid"))
+    assert f"Warning: standby/rf/capacitor: {new} uses" in cli("register", standby)
+
+
+def test_what_the_file_has_lost_is_listed_and_pruned_only_on_request(sandbox, tmp_path):
+    def held():
+        return cli("export", "lost/*")
+
+    pump, described = "lost/vacuum/pump", 'class = "DigitelSPCe"\ndescription = "Ofen s\xfcd"'
+    file = example_named("lost", tmp_path, ('class = "DigitelSPCe"', described))
+    cli("register", file, "--write")
+    sandbox.database.put_device_property(
+        "lost/microscope/zoom", {"DoubtedPosition": 5, "Note": "x"}
+    )
+    before = held()
+    assert 'description = "Ofen s\xfcd"' in before
+    lost = r"(?m)^(alias|description|polling|attributes.Pressure) .*|, Low[^}]*|.*camera.*\n(class.*\n)?"
+    file.write_text(re.sub(lost, "", file.read_text()))
+    listed = cli("register", file, "--write")
+    assert f"{pump}: not in the file: Pressure: max_alarm 0.0001" in listed
+    assert listed.count("not in the file: ") == 8
+    assert "8 changes to make" in cli("register", file, "--prune")
+    assert held() == before
+    cli("register", file, "--prune", "--write")
+    assert cli("register", file) == "Nothing to do.\n"
+    gone = ["camera", "Ofen", "alias", "polling", "Pressure", "LowMagnification"]
+    assert [each for each in gone if each in held()] == []
+    assert all(each in held() for each in ("DoubtedPosition", "Note", "max_alarm = 900"))
+
+
 def test_too_much_polling_is_a_warning(sandbox, tmp_path):
     assert "Warning" not in cli("register", example_named("calm", tmp_path))
     file = example_named("busy", tmp_path, ("ObjectTemperature = 100", "ObjectTemperature = 5"))
-    assert "of the time of socket://moxa-3:4001" in cli("register", file)
+    assert "of the time of socket://busy.invalid:4001" in cli("register", file)
 
 
 @pytest.mark.parametrize("accepts", [False, True])

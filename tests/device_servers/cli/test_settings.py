@@ -4,7 +4,9 @@ import tomllib
 import pytest
 
 from device_servers.registry import INSTRUMENTS
-from tests.support.commands import cli
+from protocols.simulation import Host
+from tests.support.commands import background, cli
+from tests.support.snapshots import check_snapshot_from_a_port
 from tests.support.subject import every_class, start_all
 
 
@@ -91,7 +93,7 @@ def test_calibration_and_link_are_left_alone_unless_asked(subjects, file):
     [
         ("[settings]\nZoomTime = 9\nZoomPosition = 500", "no setting 'ZoomPosition'"),
         ("[settings]\nAutoAcknowledge = true\nZoomTime = 99", "from 1 to 10"),
-        ("[settings]\nAutoAcknowledge = 'no'", "True or False"),
+        ("[settings]\nAutoAcknowledge = 'maybe'", "on or off"),
         ("[settings]\nZoomMode = 'CONTINOUS'", "Did you mean CONTINUOUS?"),
         ("[setings]\nZoomTime = 9", "Did you mean settings?"),
     ],
@@ -146,6 +148,68 @@ def test_a_setting_that_bounds_another_may_change_with_it(subjects, file):
     assert "to 500 pF" in cli("settings", "restore", capacitor.name(), file, status=2)
     file.write_text(f"{head}LowerCustomerLimit = 600\nUpperCustomerLimit = 900")
     assert "--write" in cli("settings", "restore", capacitor.name(), file)
+
+
+@pytest.mark.parametrize(
+    ("class_name", "line", "message"),
+    [
+        ("ThermoMeterCT", "HeadCode = '\u04126JG M2IM 0IKC'", "three groups of four"),
+        ("ThermoMeterCT", "MaterialEmissivities = [0.5]", "8 numbers"),
+        ("ThermoMeterCT", "LineBaudRate = 12345", "one of 9600"),
+        ("ThermoMeterCT", "AveragingTime = '500 ms'", "a number in s"),
+        ("DigitelSPCe", "FoldbackVoltage = 3050", "a multiple of 100"),
+        ("DigitelSPCe", "Gateway = '192.0.2.77'", "Set AllowServiceCommands"),
+        ("DigitelSPCe", "AutoRestart = 'YES'", "no setting 'AutoRestart'"),
+    ],
+)
+def test_the_dry_run_refuses_what_write_would(subjects, file, class_name, line, message):
+    file.write_text(f'format = 1\nclass = "{class_name}"\n[settings]\n{line}', encoding="utf-8")
+    name = subjects[class_name].name
+    assert message in cli("settings", "restore", name, file, "--calibration", "--link", status=2)
+
+
+def test_values_are_taken_as_set_takes_them(subjects, file):
+    pyrometer = subjects["ThermoMeterCT"].device
+    file.write_text(
+        'format = 1\nclass = "ThermoMeterCT"\n[settings]\nEmissivity = "0,95"\n'
+        'AveragingTime = "0.5 s"\nSmartAveraging = "on"\nHeadCode = "b6jg-m2im-0ikd"'
+    )
+    cli("settings", "restore", pyrometer.name(), file, "--write", "--calibration")
+    assert (pyrometer.Emissivity, pyrometer.AveragingTime) == (0.95, 0.5)
+    assert (pyrometer.SmartAveraging, pyrometer.HeadCode) == (True, "B6JG M2IM 0IKD")
+
+
+def test_a_pattern_and_a_folder_and_what_is_never_restored(subjects, tmp_path):
+    pump, folder = subjects["DigitelSPCe"], tmp_path / "spares"
+    pattern = f"{pump.name.partition('/')[0]}/[df]*"
+    pump.device.AutoRestart = "NO"
+    assert cli("settings", "save", pattern, folder).count("Saved") == 2
+    assert cli("settings", "diff", pattern, folder).count("No differences") == 2
+    pump.device.AutoRestart = "YES"
+    pump.simulator.actions.clear()
+    difference = "AutoRestart: YES -> NO (never restored)"
+    assert f"{pump.name}: {difference}" in cli("settings", "diff", pattern, folder, status=1)
+    assert difference in cli("settings", "restore", pump.name, folder, "--write", "--link")
+    assert not pump.simulator.actions
+    (folder / f"{pump.name.replace('/', '%')}.toml").unlink()
+    output = cli("settings", "diff", pattern, folder, status=2)
+    assert f"{pump.name}: Cannot read" in output
+    assert "No differences" in output
+
+
+@every_class
+def test_a_snapshot_from_a_port_restores_to_a_device(subjects, class_name, file):
+    subject = subjects[class_name]
+    with Host(subject.profile.simulator()) as host:
+        check_snapshot_from_a_port(class_name, host.url, subject.name, subject.truth, file)
+
+
+@pytest.mark.slow
+def test_a_snapshot_on_standard_output_is_only_toml(subjects):
+    with background("settings", "save", subjects["FeturaZoom"].name, "/dev/stdout") as command:
+        text, remark = command.communicate(timeout=60)
+    assert tomllib.loads(text)["identity"]["controls"] == {"Joystick": False}
+    assert remark.startswith("Saved")
 
 
 def test_another_class_or_format_is_refused(subjects, file):
