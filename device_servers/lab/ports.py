@@ -5,6 +5,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import NamedTuple
 
 from device_servers.lab.model import Device
+from protocols.driver import Driver
 from protocols.line.conflicts import find_conflict, is_sound_bus
 from protocols.line.settings import LinkSettings
 from protocols.line.url import is_remote, resolve
@@ -23,6 +24,12 @@ class Unit(NamedTuple):
         return cls(device.server.lower(), device.unconnected_driver().link.settings)
 
 
+def port_of(device: Device) -> str:
+    """In one spelling. Raises ConfigurationError if it has no valid one."""
+    url: str = Driver.port.parse(device.properties.get("Port"), "Port")
+    return _one_spelling(url)
+
+
 def find_clashes(
     units: Iterable[Unit], hosts: Mapping[str, str | None]
 ) -> Iterator[tuple[str, str]]:
@@ -30,10 +37,9 @@ def find_clashes(
     host_of = {server.lower(): host.lower() for server, host in hosts.items() if host}
     ports = defaultdict(list)
     for unit in units:
-        if is_remote(url := unit.link.url):
-            ports["", resolve(url)].append(unit)
-        else:  # One path may be two ports, unless we know that the servers share a host.
-            ports[host_of.get(unit.server, unit.server), url].append(unit)
+        # One path may be two ports, unless we know that the servers share a host.
+        scope = "" if is_remote(unit.link.url) else host_of.get(unit.server, unit.server)
+        ports[scope, _one_spelling(unit.link.url)].append(unit)
     for (_, url), sharing in ports.items():
         links = [unit.link for unit in sharing]
         if len(sharing) > _MOST_ON_A_PORT:
@@ -45,3 +51,8 @@ def find_clashes(
                 yield link.name, f"{other} uses {url} from another server; a port has one owner."
         elif not is_sound_bus(links):
             yield from ((each.name, why) for each in links if (why := find_conflict(each, links)))
+
+
+def _one_spelling(url: str) -> str:
+    """A path is left as it is, because it may be on another host."""
+    return resolve(url) if is_remote(url) else url

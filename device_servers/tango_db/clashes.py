@@ -1,15 +1,15 @@
 """Whether a lab's devices can have their ports beside those that a database holds."""
 
-from collections.abc import Collection, Iterable, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 
 import tango
 
 from device_servers.lab.model import Device, Lab
-from device_servers.lab.ports import Unit, find_clashes
+from device_servers.lab.ports import Unit, find_clashes, port_of
 from device_servers.tango_db.inventory import our_devices
-from device_servers.tango_db.stored import starter_settings, stored_unit
+from device_servers.tango_db.stored import starter_settings
 from protocols.errors import ConfigurationError
 
 _ADVICE = (
@@ -23,17 +23,17 @@ def check_ports(lab: Lab, database: tango.Database, prune: bool) -> tuple[list[s
     one with a stopped server that the file does not name, which may be a standby.
     """
     servers = {name.lower() for name in lab.server_names}
-    now, standby = {}, set()
-    for name, class_name in our_devices(database).items():
-        info = database.get_device_info(name)
-        with suppress(ConfigurationError):  # A plug-in may fail to import.
-            now[name.lower()] = stored_unit(database, name, class_name, info.ds_full_name)
-        if not info.exported and info.ds_full_name.lower() not in servers:
-            standby.add(name.lower())
+    now = {each.name.lower(): each for each in _on_ports_of(lab, database)}
+    standby = {
+        name
+        for name, each in now.items()
+        if each.server.lower() not in servers and not database.get_device_info(name).exported
+    }
     then = {n: each for n, each in now.items() if not (prune and each.server.lower() in servers)}
     for device in lab.devices:
         old = then.get(device.name.lower(), device)
-        then[device.name.lower()] = replace(device, properties=old.properties | device.properties)
+        left = old.properties if old.class_name == device.class_name else {}
+        then[device.name.lower()] = replace(device, properties=left | device.properties)
     names = {each.server.lower() for each in (*now.values(), *lab.devices)}
     hosts = {name: starter_settings(database, name)[0] for name in names}
     standing = set(map(str.lower, _clashes(now.values(), hosts)))
@@ -42,6 +42,18 @@ def check_ports(lab: Lab, database: tango.Database, prune: bool) -> tuple[list[s
     if refusals := [each for each in _clashes(active, hosts) if each.lower() not in standing]:
         return [*refusals, _ADVICE], []
     return [], _clashes(then.values(), hosts, {each.name for each in lab.devices})
+
+
+def _on_ports_of(lab: Lab, database: tango.Database) -> Iterator[Device]:
+    """The lab's own devices and their neighbours, with only the properties that are stored."""
+    ports, names = set(map(port_of, lab.devices)), {each.name.lower() for each in lab.devices}
+    for name, class_name in our_devices(database).items():
+        with suppress(ConfigurationError):  # It has no Port, or its plug-in fails to import.
+            device = Device(name, class_name, "")
+            stored = database.get_device_property(name, list(device.catalog.properties))
+            device.properties = {key: list(lines) for key, lines in stored.items()}
+            if name.lower() in names or port_of(device) in ports:
+                yield replace(device, server=database.get_device_info(name).ds_full_name)
 
 
 def _clashes(

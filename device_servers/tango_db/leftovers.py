@@ -9,8 +9,8 @@ from typing import TypeVar
 import tango
 
 from device_servers.lab.model import Device, Lab
+from device_servers.registry import INSTRUMENTS
 from device_servers.tango_db.database import unless_missing
-from device_servers.tango_db.inventory import our_devices
 from device_servers.tango_db.stored import DeviceReader
 from protocols.errors import ConfigurationError
 
@@ -19,13 +19,15 @@ T = TypeVar("T")
 
 def devices_beyond(lab: Lab, database: tango.Database) -> Iterator[DeviceReader]:
     names = {device.name.lower() for device in lab.devices}
-    servers = {name.lower() for name in lab.server_names}
-    for name, class_name in our_devices(database).items():
-        if (
-            name.lower() not in names
-            and database.get_device_info(name).ds_full_name.lower() in servers
-        ):
-            yield DeviceReader(database, name, class_name)
+    classes = {name.lower(): name for name in INSTRUMENTS}
+    for server in lab.server_names:
+        listed = list(database.get_device_class_list(server).value_string)
+        for name, class_name in zip(listed[::2], map(str.lower, listed[1::2]), strict=True):
+            if name.lower() in names or class_name not in classes:
+                continue
+            # In SQL, an underscore in the server's name stands for any character.
+            if database.get_device_info(name).ds_full_name.lower() == server.lower():
+                yield DeviceReader(database, name, classes[class_name])
 
 
 def left_over(stored: Device, given: Device) -> Device:

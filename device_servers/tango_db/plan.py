@@ -66,7 +66,7 @@ def make_plan(lab: Lab, database: tango.Database, prune: bool = False) -> Plan:
     if planner.refusals or refusals:
         raise ToolError(*planner.refusals, *refusals)
     planner.plan.follow_ups = list(dict.fromkeys(planner.plan.follow_ups))
-    planner.plan.warnings = warnings + load_warnings(periods)
+    planner.plan.warnings += warnings + load_warnings(periods)
     return planner.plan
 
 
@@ -162,6 +162,12 @@ class _Planner:
             self._drop(extra, pair(key, lines), database.delete_device_property, name, [key])
         if self._prune and live and extra.properties:
             self.plan.follow_ups.append(f"Run Init on {name}, or restart it.")
+        self.plan.warnings += [
+            f"{name} will use the default {key}. If a client has changed the instrument's, "
+            "put that into the file."
+            for key in ("BaudRate", "Address")
+            if self._prune and key in extra.properties
+        ]
         for key, period in extra.polling.items():
             default = _default_period(extra, key)
             what = f"poll {key}: {_period(period)} (the default is {_period(default)})"

@@ -121,14 +121,6 @@ def stored_description(database: tango.Database, device: str) -> str:
     return as_text(" ".join(" ".join(lines).split()))
 
 
-def stored_unit(database: tango.Database, name: str, class_name: str, server: str) -> Device:
-    """With its properties only, which is much faster than all of it."""
-    device = Device(name, class_name, server)
-    stored = database.get_device_property(name, list(device.catalog.properties))
-    device.properties = {key: Option.as_lines(list(lines)) for key, lines in stored.items()}
-    return device
-
-
 def stored_polling(database: tango.Database, device: str) -> tuple[dict[str, int], list[str]]:
     """The periods by attribute in lower case, and those whose default was applied."""
     stored = database.get_device_property(device, [POLLED, DEFAULTS_APPLIED])

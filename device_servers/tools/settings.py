@@ -189,6 +189,8 @@ class Settings:
                 f"These settings stand under [identity], which is never restored: "
                 f"{', '.join(stranded)}. Is the line [settings] missing above them?"
             )
+        elif stray := [key for key in snapshot.identity if key.lower() in map(str.lower, known)]:
+            mistakes.append(f"The line [{CONTROLS}] is missing above {', '.join(stray)}.")
         for section, values in snapshot.sections.items():
             for key, value in values.items():
                 try:

@@ -32,7 +32,7 @@ def check(tmp_path):
         .replace("ObjectTemperature", "objecttemperature")
         .replace("SerialInstruments", "serialinstruments"),
         EXAMPLE.replace("= 100", '= "100"').replace("= 5", '= " 5"').replace("= 900", '= "900"'),
-        EXAMPLE.replace("{ ", "{ # }\n  ").replace(", ", ", # it's {\n").replace(" }", ",\n# x\n}"),
+        EXAMPLE.replace(" }", ",\n# x\n}").replace("{ ", "{ # }\n").replace(", A", ", # it's {\nA"),
     ],
     ids=[
         "bom",
@@ -74,7 +74,10 @@ def test_a_device_overrides_its_classes_defaults_key_by_key(check):
         attributes.Pressure = { max_warning = 1e-6, max_alarm = 1e-4 }
         [devices]
         "a/b/1" = { class = "DigitelSPCe", properties = { Address = 1, timeout = 1 } }
-        "a/b/2" = { class = "DigitelSPCe", properties.Address = 2, attributes.pressure.max_alarm = 1 }
+        [devices."a/b/2"]
+        class = "DigitelSPCe"
+        properties.Address = 2
+        attributes.pressure = { max_alarm = 1 }
     """
     first, second = json.loads(check(text))["servers"]["DigitelSPCe"]["ring"][
         "DigitelSPCe"
@@ -146,7 +149,7 @@ def test_every_mistake_at_once(check):
         ("#" * (1 << 20) + "\n", "limit of 1 MiB"),
         ("a = " + "[" * 5000, "nested too deeply"),
         ("[devices.a/b/c]", "needs quotes"),
-        ("a = {\nb = 1,\n}\nc = {\nd = 1\ne = 2 }", "line 4, column 14). The table that begins"),
+        ("a = {\nb = 1,\n}\nc = {\nd = 1\ne = 2 }", "line 4, column 13). The table that begins"),
         (EXAMPLE.replace("socket://moxa-3:4003", "COM3:9600"), "Port cannot be 'COM3:9600'"),
         (EXAMPLE.replace("socket://moxa-3:4003", "MOXA-3:4001"), "share socket://moxa-3:4001"),
         (EXAMPLE + 'description = "\\u001b[2J"', "printable"),

@@ -64,8 +64,9 @@ def test_a_run_cut_short_anywhere_is_completed_by_the_next(sandbox, tmp_path):
             change.apply()
         assert f"{count - cut} change" in cli("register", file, "--write")
         assert cli("register", file) == "Nothing to do.\n"
-    info = sandbox.database.get_server_info("SerialInstruments/cut0")
-    assert (info.host, info.level, info.mode) == ("lab-control", 2, 1)
+        info = sandbox.database.get_server_info(f"SerialInstruments/cut{cut}")
+        assert (info.host, info.level, info.mode) == ("lab-control", 2, 1)
+        sandbox.database.delete_server(info.name)  # Each device slows the check of ports.
 
 
 def test_nothing_is_taken_over_and_then_nothing_is_written(sandbox, tmp_path):
@@ -116,7 +117,7 @@ def test_what_the_file_has_lost_is_listed_and_pruned_only_on_request(sandbox, tm
     )
     before = held()
     assert 'description = "Ofen s\xfcd"' in before
-    lost = r"(?m)^(alias|description|polling|attributes.Pressure) .*|, Low[^}]*|.*camera.*\n(class.*\n)?"
+    lost = r"(?m)^(alias|description|polling|attributes.Pressure) .*|, Low[^}]*|.*camera.*\n.*\n.*"
     file.write_text(re.sub(lost, "", file.read_text()))
     listed = cli("register", file, "--write")
     assert f"{pump}: not in the file: Pressure: max_alarm 0.0001" in listed

@@ -1,4 +1,5 @@
 import os
+import re
 import tomllib
 
 import pytest
@@ -111,7 +112,7 @@ def test_settings_that_have_lost_their_heading_are_refused(subjects, class_name,
     subject = subjects[class_name]
     cli("settings", "save", subject.name, file)
     text = file.read_text().replace("[settings]\n", "")
-    for damaged in (text, text.replace("[identity]\n", "")):
+    for damaged in (text, re.sub(r"\[identity.*", "", text)):
         file.write_text(damaged)
         for command in ("diff", "restore"):
             output = cli("settings", command, subject.name, file, status=2)
@@ -197,6 +198,7 @@ def test_a_pattern_and_a_folder_and_what_is_never_restored(subjects, tmp_path):
     assert "No differences" in output
 
 
+@pytest.mark.slow
 @every_class
 def test_a_snapshot_from_a_port_restores_to_a_device(subjects, class_name, file):
     subject = subjects[class_name]
