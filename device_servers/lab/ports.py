@@ -48,7 +48,10 @@ def find_clashes(
         elif len({unit.server for unit in sharing}) > 1:
             for server, link in sharing:
                 other = next(unit.link.name for unit in sharing if unit.server != server)
-                yield link.name, f"{other} uses {url} from another server; a port has one owner."
+                yield (
+                    link.name,
+                    f"{link.name} and {other} use {url} from two servers; a port has one owner.",
+                )
         elif not is_sound_bus(links):
             yield from ((each.name, why) for each in links if (why := find_conflict(each, links)))
 

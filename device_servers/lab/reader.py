@@ -26,6 +26,7 @@ _DEVICE_KEYS = ("class", "description", "alias", "prefix", *_DEFAULT_KEYS)
 SHORTEST_PERIOD = 5
 _MOST_MISTAKES = 200
 _LONGEST_DESCRIPTION = 200
+CONTROL_CHARACTER = re.compile(r"[\x00-\x1f\x7f-\x9f]")
 _PERIOD = Option(whole_number(0, 86_400_000), default=0, required=True, doc="ms")
 _LEVEL = Option(whole_number(0, 20), default=0, required=True, doc="Starter's level")
 
@@ -48,7 +49,7 @@ def checked_description(value: object) -> str:
     if not isinstance(value, str):
         raise ToolError("It must be a text in quotes.")
     text = " ".join(value.split())
-    if len(text) > _LONGEST_DESCRIPTION or not text.isprintable():
+    if len(text) > _LONGEST_DESCRIPTION or CONTROL_CHARACTER.search(text):
         raise ToolError(f"It must be at most {_LONGEST_DESCRIPTION} printable characters.")
     return text
 

@@ -64,4 +64,4 @@ def _clashes(
         with suppress(ConfigurationError):  # Then it never opens its port.
             units.append(Unit.of(device))
     found = find_clashes(units, hosts)
-    return [f"{name}: {why}" for name, why in found if not only or name in only]
+    return [why for name, why in found if not only or name in only]

@@ -9,11 +9,10 @@ from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
 from device_servers.errors import ToolError
 from device_servers.lab import thresholds
 from device_servers.lab.model import Device
-from device_servers.lab.reader import SHORTEST_PERIOD, checked_description
+from device_servers.lab.reader import CONTROL_CHARACTER, SHORTEST_PERIOD, checked_description
 from device_servers.tango_db.database import unless_missing
 from protocols.errors import ConfigurationError
 from protocols.option import Option
-from protocols.plain import as_text
 
 DESCRIPTION = "description"
 """Tango's own device property."""
@@ -118,7 +117,7 @@ def pair(name: str, lines: list[str]) -> str:
 def stored_description(database: tango.Database, device: str) -> str:
     """On one line, whatever the database holds."""
     lines = database.get_device_property(device, DESCRIPTION)[DESCRIPTION]
-    return as_text(" ".join(" ".join(lines).split()))
+    return " ".join(CONTROL_CHARACTER.sub(" ", " ".join(lines)).split())
 
 
 def stored_polling(database: tango.Database, device: str) -> tuple[dict[str, int], list[str]]:

@@ -102,7 +102,7 @@ def test_a_renamed_device_clashes_until_the_old_one_is_pruned(sandbox, tmp_path)
     assert cli("register", file) == "Nothing to do.\n"
 
     standby = example_named("standby", tmp_path, ("standby.invalid", "old.invalid"))
-    assert f"Warning: standby/rf/capacitor: {new} uses" in cli("register", standby)
+    assert f"Warning: standby/rf/capacitor and {new} use" in cli("register", standby)
 
 
 def test_what_the_file_has_lost_is_listed_and_pruned_only_on_request(sandbox, tmp_path):
