@@ -4,6 +4,7 @@ import json
 import os
 import signal
 import time
+from datetime import datetime
 
 import pytest
 
@@ -65,4 +66,8 @@ def test_the_shell_reads_writes_calls_and_logs(ioc):
     assert "MBAR" in cli("set", pump_at, "DisplayUnit", "mbar")
     assert cli("call", pump_at, "Off", "--yes").startswith("OFF: ")
     assert cli("get", pump_at, "Pressure").split() == ["Pressure", "-", "INVALID"]
+    off, state = json.loads(cli("history", pump_at, "--json"))[-2:]
+    assert (off["text"], state["name"]) == ("Off: done.", "OFF")
+    assert pump.ca["StateSince"] == datetime.fromisoformat(state["time"]).timestamp()
+    wait_until(lambda: f"{pump.name} is OFF: " in ioc.process.output())
     assert "does not answer" in cli("get", "pva://NO:SUCH:", status=2)

@@ -126,7 +126,8 @@ def test_it_runs_in_an_odd_tmpdir_and_shows_the_output_of_a_dead_process(tmp_pat
         next(each for each in children if module in each.cmdline()).send_signal(signal.SIGABRT)
         assert demo.wait(20) == 2
         error = demo.stderr.read()
-    assert error.startswith(f"{name} died of signal 6 (Aborted). Its output:\nReady to accept")
+    assert error.startswith(f"{name} died of signal 6 (Aborted). Its output:\n")
+    assert "Ready to accept" in error
     assert not [each for each in children if each.is_running()]
     assert not list(folder.iterdir())
 

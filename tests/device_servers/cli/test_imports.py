@@ -18,7 +18,8 @@ app()
 
 
 @pytest.mark.parametrize(
-    "words", ["--help", "simulate --help", "ioc --help", "get {0}@{1}", "probe {0} {1}"]
+    "words",
+    ["--help", "simulate --help", "ioc --help", "get {0}@{1}", "history {0}@{1}", "probe {0} {1}"],
 )
 def test_a_command_works_without_tango(words):
     with Host(BUILT_IN["CometCapacitor"].new_simulator()) as host:
