@@ -38,7 +38,7 @@ class Lab(ExitStack):
     def __exit__(self, *details):
         if self.process:
             status = self.stop()
-            print(self.output, end="")
+            print(self.output.removeprefix("Ready to accept request\n"), end="")
             super().__exit__(*details)
             assert status == 0, f"the server ended with {status}"
         else:
