@@ -17,6 +17,7 @@ _HEADINGS = {
     "device": "Device",
     "description": "Description",
     "state": "State",
+    "held": "For",
     "reading": "Reading",
     "line_load": "Line load",
     "status": "Status",
