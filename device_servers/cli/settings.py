@@ -93,7 +93,10 @@ def _for_each(
 
 def _save(properties: list[str] | None, device: str, file: Path, start: str) -> int:
     with opened(device, properties) as client:
-        taken = Settings(client).snapshot()
+        settings = Settings(client)
+        taken = settings.snapshot()
+    for name, cause in settings.unread.items():
+        tell(f"{start}Warning: {name} is not saved. {cause}")
     if is_printed := _is_standard_output(file):
         typer.echo(snapshot.as_toml(taken).encode(), nl=False)
     else:

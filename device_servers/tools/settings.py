@@ -15,6 +15,7 @@ from device_servers.registry import INSTRUMENTS
 from device_servers.tools.snapshot import CONTROLS, SECTIONS, Snapshot
 from protocols.codec import Codec, Series
 from protocols.errors import (
+    BadReplyError,
     ConfigurationError,
     InstrumentError,
     InvalidValueError,
@@ -27,6 +28,7 @@ from protocols.typed_values import Expected, parse_value
 
 COMPARED = (*SECTIONS, CONTROLS)
 _MAY_FIT_LATER = (InvalidValueError.reason, RejectedError.reason)
+_NOT_TOLD = (RejectedError.reason, BadReplyError.reason)
 _OF_ONE_UNIT = re.compile("Serial|Firmware|Version|Date|Address")
 """In the name of an identity value that differs between two units of one model."""
 
@@ -48,6 +50,8 @@ class Settings:
         self._client, self._attributes = client, client.attributes
         self._class_name: str = client.description["class"]
         self._codecs = _own_codecs(self._class_name)
+        self.unread: dict[str, str] = {}
+        """The controls that the instrument would not tell, and why."""
 
     def snapshot(self) -> Snapshot:
         identity = self._of_kind("IDENTITY")
@@ -160,7 +164,10 @@ class Settings:
 
     def _read(self, name: str) -> Any:
         (reading,) = self._client.read([name])
-        if reading.reason not in ("", NotSupportedError.reason):
+        # Firmware may reject or reword a control, and the unit's settings must still be saved.
+        if reading.reason in _NOT_TOLD and name in self._names(CONTROLS):
+            self.unread[name] = reading.error
+        elif reading.reason not in ("", NotSupportedError.reason):
             raise ToolError(f"Cannot read {name}: {reading.error}")
         return reading.value
 

@@ -5,6 +5,10 @@ import tomllib
 import pytest
 
 from device_servers.registry import INSTRUMENTS
+from protocols.digitel import Digitel
+from protocols.digitel.simulator import DigitelSimulator
+from protocols.errors import RejectedError
+from protocols.register import Computed
 from protocols.simulation import Host
 from tests.support.commands import background, cli
 from tests.support.snapshots import check_snapshot_from_a_port
@@ -212,6 +216,17 @@ def test_a_snapshot_on_standard_output_is_only_toml(subjects):
         text, remark = command.communicate(timeout=60)
     assert tomllib.loads(text)["identity"]["controls"] == {"Joystick": False}
     assert remark.startswith("Saved")
+
+
+def test_a_control_that_is_rejected_does_not_stop_a_save(file, monkeypatch):
+    def reject(channel):
+        raise RejectedError("Refused.")
+
+    monkeypatch.setattr(Digitel.auto_recovery, "register", Computed(reject))
+    with Host(DigitelSimulator()) as host:
+        output = cli("settings", "save", f"DigitelSPCe@{host.url}", file)
+    assert "Warning: AutoRecovery is not saved. Refused." in output
+    assert "AutoRestart" in tomllib.loads(file.read_text())["identity"]["controls"]
 
 
 def test_another_class_or_format_is_refused(subjects, file):
