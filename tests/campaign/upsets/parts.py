@@ -10,6 +10,7 @@ from tests.campaign.upsets.agent import POSITION
 from tests.campaign.upsets.callers import BLUESKY, SHELL, caller
 from tests.campaign.upsets.judge import FALSE_DONE, LOST, TWICE, Findings, Told
 from tests.campaign.upsets.site import CAPACITOR, PYROMETER
+from tests.campaign.upsets.witnesses import Ramp
 from tests.support import wait_until
 
 _HOUR = 3600
@@ -195,7 +196,6 @@ class _WithBursts(Part):
         super().start(**properties)
         names = ("BurstTimes", "BurstTemperatures", "ObjectTemperature")
         self._times, self._blocks, self.singles = (self.site.monitor(PYROMETER, n) for n in names)
-        self._ramp = self.site.hosts[PYROMETER].simulators[0]
 
     def epoch(self):
         """The server's time of day at the pyrometer's zero."""
@@ -204,9 +204,10 @@ class _WithBursts(Part):
 
     @contextmanager
     def burst(self):
-        site, before, epoch = self.site, self._ramp.burst_frames, self.epoch()
+        site, epoch = self.site, self.epoch()
         site.run(PYROMETER, "StartBurst")
-        self._wait_for_blocks(3)
+        self._wait_for_blocks(8)
+        errors = site.event_errors
         yield
         self._wait_for_blocks(15)
         site.run(PYROMETER, "StopBurst")
@@ -222,14 +223,19 @@ class _WithBursts(Part):
         self.findings.judge_dates("a burst's samples", samples, epoch, self.epoch())
         singles = [each for each in self.singles if each.value is not None]
         self.findings.judge_dates("the temperature's events", singles, epoch, self.epoch())
-        missing = self._ramp.burst_frames - before - len(samples)
-        if not _comes_true(lambda: abs(missing - self._counted_lost()) < _FRAMES_A_SECOND):
-            self.findings.note(LOST, f"Of {missing} lost samples, {self._counted_lost()} counted")
+        if site.event_errors == errors:
+            self._judge_count([temperature for temperature, _ in samples])
         self.forget_events()
 
     def forget_events(self):
         for events in (self._times, self._blocks, self.singles):
             events.clear()
+
+    def _judge_count(self, temperatures):
+        seconds = Ramp.age(temperatures[0], 0) - Ramp.age(temperatures[-1], 0)
+        missing = round(seconds % Ramp.period * _FRAMES_A_SECOND) - len(temperatures)
+        if not _comes_true(lambda: abs(missing - self._counted_lost()) < _FRAMES_A_SECOND):
+            self.findings.note(LOST, f"Of {missing} lost samples, {self._counted_lost()} counted")
 
     def _counted_lost(self):
         return self.site.read(PYROMETER, "BurstSamplesLost").value or 0

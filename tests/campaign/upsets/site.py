@@ -46,6 +46,8 @@ class Site(ExitStack):
             PYROMETER: self.enter_context(Host(Ramp())),
         }
         self.relay = self.clock = self.process = None
+        self.event_errors = 0
+        """After a pause, Tango subscribes again, and says that events may have been missed."""
         self.environment = {"PYTHONPATH": str(tree)}
         """Of the server."""
         self.client_environment = {"PYTHONPATH": str(tree)}
@@ -124,11 +126,13 @@ class TangoSite(Site):
     def monitor(self, class_name, name):
         """A list that grows by each event."""
         proxy, events = self._proxies[class_name], []
-        subscription = proxy.subscribe_event(
-            name,
-            tango.EventType.CHANGE_EVENT,
-            lambda event: event.err or events.append(_value_of(event.attr_value)),
-        )
+
+        def note(event):
+            self.event_errors += event.err
+            if not event.err:
+                events.append(_value_of(event.attr_value))
+
+        subscription = proxy.subscribe_event(name, tango.EventType.CHANGE_EVENT, note)
         self.callback(proxy.unsubscribe_event, subscription)
         return events
 

@@ -58,6 +58,8 @@ class Drive(CometSimulator):
 class Ramp(ThermoMeterSimulator):
     """A pyrometer whose temperature tells when it was measured."""
 
+    period = _SPAN / _KELVIN_A_SECOND
+
     @property
     def actual_temperature(self):
         return round(_LOWEST + _KELVIN_A_SECOND * self.now % _SPAN, 1)
