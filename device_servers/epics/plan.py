@@ -44,6 +44,7 @@ class DevicePlan:
     options: Mapping[str, list[str]]
     """The driver's options that the user has set, as text."""
     values: Mapping[Parameter[Any], ValuePlan]
+    description: str = ""
     ignored: Sequence[str] = ()
     """What the lab's file asks for, and the IOC cannot honour."""
 

@@ -23,6 +23,7 @@ class Device:
     """Alarm limits and event thresholds."""
     prefix: str = ""
     """Of its EPICS records, if the file gives one."""
+    description: str = ""
     state_alarms: dict[str, dict[str, list[int]]] = field(default_factory=dict, kw_only=True)
     """The states of a flag or a choice that raise an alarm in EPICS, by attribute and key."""
 
@@ -46,3 +47,5 @@ class Lab:
     devices: list[Device] = field(default_factory=list)
     servers: list[Server] = field(default_factory=list)
     """Those with Starter settings."""
+    server_names: list[str] = field(default_factory=list)
+    """All that the file names, even one that has no device in it."""

@@ -17,8 +17,8 @@ from tests.support.commands import COMMAND, cli
 EAGER = """
 record(bo, "SITE:Pini") { field(PINI, YES) field(VAL, 1) field(OUT, "$(P)Off PP") }
 record(calcout, "SITE:First") {
-    field(INPA, "$(P)CalibrationFactor_RBV CP") field(CALC, "A>0") field(OOPT, "Transition To Non-zero")
-    field(OUT, "$(P)Off PP")
+    field(INPA, "$(P)CalibrationFactor_RBV CP") field(CALC, "A>0")
+    field(OOPT, "Transition To Non-zero") field(OUT, "$(P)Off PP")
 }
 record(calcout, "SITE:Interlock") {
     field(INPA, "$(P)Pressure CP") field(CALC, "A>1e-4") field(OOPT, "Transition To Non-zero")
