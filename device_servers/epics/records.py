@@ -251,8 +251,10 @@ class Output(Record):
                 record.UDF = 1
 
     def _on_put(self, items: base.Items, store: Callable[[], bool], client: str) -> bool:
-        if not (client or links_may_put.is_set()):
-            _log.warning("A link's put to %s is refused, because the IOC is starting.", self.name)
+        # EPICS lets a link pass DISP, and would run its put once more after the move.
+        if not client and (self._wrapper._record.DISP or not links_may_put.is_set()):
+            cause = "the record is busy" if links_may_put.is_set() else "the IOC is starting"
+            _log.warning("A link's put to %s is refused, because %s.", self.name, cause)
             return False
         try:
             value = self._shape.from_put(items)

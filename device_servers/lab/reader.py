@@ -178,7 +178,6 @@ class _Reader:
         place, exposed = f"{device.name}: attributes", device.catalog.attributes
         for name, table in self._table(entry, place, exposed, "attribute").items():
             values = device.attributes.setdefault(name, {})
-            for key, value in self._table(table, f"{place}.{name}", thresholds.KEYS, "key").items():
             for key, value in self._table(table, f"{place}.{name}", _ATTRIBUTE_KEYS, "key").items():
                 with self._at(f"{place}.{name}.{key}"):
                     if key in thresholds.STATE_ALARMS:
