@@ -166,9 +166,9 @@ def test_tuning_outlives_a_restart_until_the_labs_file_changes(ioc):
     meter.pva.put("ObjectTemperature.LSV", 77)
     ioc.restart()
     assert {name: meter.pva[name] for name in tuned} == tuned
-    limits["max_alarm"], meter.entry["polling"] = 700, {"ObjectTemperature": 200}
+    limits["max_alarm"], meter.entry["polling"] = 850, {"ObjectTemperature": 200}
     ioc.restart()
-    changed = {"ObjectTemperature.HIHI": 700, "ObjectTemperature_Period": 0.2}
+    changed = {"ObjectTemperature.HIHI": 850, "ObjectTemperature_Period": 0.2}
     assert {name: meter.pva[name] for name in tuned} == tuned | changed
     assert not meter.simulator.actions
 
