@@ -104,7 +104,15 @@ class PlugIn(Entry):
         return derive_class(self.catalog) if is_driver else self._named
 
     def new_simulator(self, **arguments: Any) -> "Simulator":
-        return self._load(_SIMULATOR_GROUP)(**arguments)  # type: ignore[no-any-return]
+        """A text driver that names no simulator gets the one that is derived from it."""
+        is_text = issubclass(self.driver_class, _imported("protocols.text", "TextDriver"))
+        if is_text and not _points_named(_SIMULATOR_GROUP, self.name):
+            simulator = _imported("protocols.text.simulation", "TextSimulator").of(
+                self.driver_class
+            )
+        else:
+            simulator = self._load(_SIMULATOR_GROUP)
+        return simulator(**arguments)  # type: ignore[no-any-return]
 
     @functools.cached_property
     def _named(self) -> type[Any]:
@@ -127,8 +135,7 @@ class PlugIn(Entry):
         return found
 
     def _load(self, group: str) -> Any:
-        points = {p.value: p for p in _entry_points(group) if p.name.lower() == self.name.lower()}
-        if not points:
+        if not (points := _points_named(group, self.name)):
             raise ConfigurationError(f"{self.name} has no entry point in the group {group}.")
         if len(points) > 1:
             raise self._unusable(f"{' and '.join(sorted(points))} both claim that name.")
@@ -136,7 +143,9 @@ class PlugIn(Entry):
         try:
             return point.load()
         except (Exception, SystemExit) as error:
-            cause = f"{type(error).__name__}: {error}"
+            # Python 3.11 wraps a mistake in a class's declarations in a RuntimeError.
+            first = error.__cause__ or error if type(error) is RuntimeError else error
+            cause = f"{type(first).__name__}: {first}"
             raise self._unusable(f"importing {value} failed with {cause}") from error
 
     def _unusable(self, cause: str) -> ConfigurationError:
@@ -184,6 +193,10 @@ def _entry_points(group: str) -> list[Any]:
     from importlib.metadata import entry_points  # A class's own executable starts without it.
 
     return sorted(entry_points(group=group), key=lambda point: point.name)
+
+
+def _points_named(group: str, name: str) -> dict[str, Any]:
+    return {each.value: each for each in _entry_points(group) if each.name.lower() == name.lower()}
 
 
 class _Instruments(Mapping[str, Entry]):

@@ -5,6 +5,7 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Iterable, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any, ClassVar, NamedTuple, Self, TypeVar
 
 from protocols.codec import INTEGER, TEXT, Series, number
@@ -25,6 +26,7 @@ from protocols.register import Computed, Register
 from protocols.stream import Stream
 
 T = TypeVar("T")
+_FORMAT_OPTIONS = ("data_bits", "parity", "flow_control")
 
 
 class StillLoadingError(BusyError):
@@ -98,6 +100,11 @@ class Driver(ABC):
 
     port = Option(Form(url.ALLOWED, url.check_url), default="", required=True, doc="The port")
     baud_rate = baud_rate_option((9600,), 9600)
+    data_bits = Option(one_of((7, 8)), default=8, doc="The data bits in each byte")
+    parity = Option(one_of(("none", "even", "odd")), default="none", doc="The parity of each byte")
+    flow_control = Option(
+        one_of(("none", "rtscts")), default="none", doc="Hardware flow control, by RTS and CTS"
+    )
     timeout = timeout_option(0.2)
     local_echo = Option(
         BOOLEAN, default=False, doc="The adapter returns what is sent, as two-wire RS-485 may"
@@ -131,6 +138,17 @@ class Driver(ABC):
         doc="Recent bytes with timestamps: TX sent, RX received, ?? received unasked",
     )
 
+    def __init_subclass__(cls, **defaults: object) -> None:
+        """Class keywords give options other defaults: `class Gauge(Driver, parity="odd")`."""
+        options = cls.declared(Option)
+        for name in defaults.keys() & options.keys():
+            option = replace(options[name], default=options[name].parse(defaults.pop(name), name))
+            option.name = name
+            setattr(cls, name, option)
+        if defaults:
+            raise TypeError(f"{cls.__name__} has no option {', '.join(defaults)}.")
+        super().__init_subclass__()
+
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         declared = self.declared(Option)
         if unknown := options.keys() - declared.keys():
@@ -158,6 +176,8 @@ class Driver(ABC):
             tries=self.tries,
             replies_name_sender=self.replies_name_sender,
             resync_drops_late_replies=self.resync_drops_late_replies,
+            # A driver older than these options may use their names for values of its own.
+            **{key: self.options[key] for key in _FORMAT_OPTIONS if key in self.options},
         )
         self.link = Link(settings, self._resync, self._on_stray)
         self.link.is_same_unit = self._is_same_unit

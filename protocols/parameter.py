@@ -35,7 +35,7 @@ class Kind(Enum):
     """Kept by the driver, and readable with the link down."""
 
 
-_DEFAULT_GROUPS = {kind: kind.name.capitalize() for kind in Kind} | {
+DEFAULT_GROUPS = {kind: kind.name.capitalize() for kind in Kind} | {
     Kind.READING: "Readings",
     Kind.SETTING: "Settings",
     Kind.DIAGNOSTIC: "Diagnostics",
@@ -136,7 +136,7 @@ class Parameter(Generic[T]):
         self.streamed = streamed
         """The instrument sends it unasked, in blocks. Each is published, even if unchanged."""
         self.hints = _NO_HINTS | hints
-        self.hints["group"] = self.hints["group"] or _DEFAULT_GROUPS[kind]
+        self.hints["group"] = self.hints["group"] or DEFAULT_GROUPS[kind]
         if self.hints["expert"] is None:
             self.hints["expert"] = kind in (Kind.CALIBRATION, Kind.LINK, Kind.DIAGNOSTIC)
         vars(self).update(self.hints)  # Released programs may read them as attributes.

@@ -26,8 +26,8 @@ def test_lab(lab):
     crash(lab.process)
 
 @pytest.mark.xfail
-def test_worked_example(sandbox, tmp_path):
-    with hot_plate(sandbox, tmp_path):
+def test_worked_example(sandbox):
+    with hot_plate(sandbox):
         crash(sandbox.processes[-1])
     raise AssertionError
 

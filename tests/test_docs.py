@@ -5,14 +5,11 @@ import os
 import re
 
 import pytest
-import tango
 
 from protocols import errors
 from protocols.errors import INTERNAL_ERROR
-from tests.support import Events, wait_for_state
 from tests.support.blocks import PAGES, ROOT, left_to_run, parse
 from tests.support.commands import background
-from tests.support.examples import hot_plate
 from tests.support.reader import Reader, shape, start_shell
 
 pytestmark = pytest.mark.slow
@@ -47,18 +44,6 @@ def test_a_block_that_no_test_runs_is_an_error(tmp_path, language, text):
     blocks = list(parse("page", f"1. Do this:\n\n   ```{language}\n   {text}\n   ```\n"))
     with pytest.raises(AssertionError, match="No test takes"):
         list(Reader(None, tmp_path).follow(blocks))
-
-
-def test_the_sixth_instrument_works(sandbox, tmp_path):
-    with hot_plate(sandbox, tmp_path) as (name, heater):
-        plate = tango.DeviceProxy(name)
-        wait_for_state(plate, "ON")
-        with Events(plate, "Temperature") as events:
-            plate.Setpoint = 24.5
-            events.wait_for("Temperature", 24.5)
-        plate.WarmBy(0.5)
-        plate.Cool()
-    assert list(heater.actions) == [("setpoint", 245), ("setpoint", 250), ("setpoint", 0)]
 
 
 def test_every_error_reason_is_explained():

@@ -22,7 +22,7 @@ from device_servers.tools.recording import write_recording
 _WHAT_TO_CHECK = """Nothing answers as a {name} on {port}. Check:
   - that the instrument has power, and that this is its port
   - the cable: RX and TX crossed for RS-232, A and B for RS-485
-  - on socket://, that the terminal server has the instrument's baud rate and 8N{stop_bits}
+  - on socket://, that the terminal server has the instrument's baud rate and {framing}
   - for a slow link, --property Timeout=0.6; for an adapter with echo, --property LocalEcho=true"""
 
 
@@ -70,8 +70,7 @@ def probe(
             save(prober.report(prober.suspect, everything=everything))
         elif record:
             console.print("Nothing was recorded, because nothing answered.")
-        stop_bits = entry.driver_class.stop_bits
-        advice = _WHAT_TO_CHECK.format(name=entry.name, port=port, stop_bits=stop_bits)
+        advice = _WHAT_TO_CHECK.format(name=entry.name, port=port, framing=prober.framing)
         raise ToolError(*filter(None, [advice, prober.bad_reply]))
     if everything:
         typer.echo(f"serial-tango {version('serial-tango')}")

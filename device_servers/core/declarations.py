@@ -168,7 +168,7 @@ def catalog_of(device_class: type, driver_class: type[Driver]) -> Catalog[Expose
         {
             n: options[m.option_name]
             for n, m in vars(device_class).items()
-            if isinstance(m, Configured)
+            if isinstance(m, Configured) and m.option_name in options
         },
         {name: declared for name, m in members if (declared := command_of(m))},
     )

@@ -65,6 +65,9 @@ class Instrument(Device, Generic[D]):  # type: ignore[misc]
 
     Port = configure(Driver.port)
     BaudRate = configure(Driver.baud_rate, "Baud rate. Default: the instrument's factory rate.")
+    DataBits = configure(Driver.data_bits, "7 or 8. Default: the instrument's factory setting.")
+    Parity = configure(Driver.parity, "none, even or odd. Default: the factory setting.")
+    FlowControl = configure(Driver.flow_control, "none or rtscts. Default: the factory setting.")
     Timeout = configure(Driver.timeout, "Seconds to wait for a reply, from 0.01 to 1.5.")
     LocalEcho = configure(Driver.local_echo)
     ReadOnly = configure(Driver.read_only)

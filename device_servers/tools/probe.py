@@ -65,6 +65,7 @@ class Probe:
         for name, text in self._properties.items():
             self._catalog.properties[name].parse(text, name)
         self._model = self._driver(None)
+        self.framing = self._model.link.settings.framing
         self.bad_reply = ""
         """The last answer that made no sense, which says more than silence does."""
         self.suspect: Unit | None = None

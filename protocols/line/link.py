@@ -286,6 +286,7 @@ class Link:
                 line.load.add(time.monotonic() - started)
 
     def _clean(self, wire: Wire) -> None:
+        wire.keep_gap()  # First, so that what comes meanwhile is no reply.
         stray, quiet = wire.drain()
         if stray:
             self._on_stray(stray)
@@ -306,7 +307,7 @@ class Link:
             self.require_up()
             if line.port is None:
                 raise NotConnectedError(f"{line.key} is closed.")
-            line.port.configure(self.settings.baud_rate, self.settings.stop_bits)
+            line.port.configure(self.settings)
             wire = Wire(line.port, self.settings, call, self.trace, self._replies)
             return talk(wire)
         except BrokenPortError as error:
@@ -402,6 +403,8 @@ class Link:
 
     def await_late_reply(self, wire: Wire) -> None:
         """Send nothing while an answer to the last request could be taken for another's."""
+        if self.line and self.line.port:
+            self.line.port.drop_unsent()
         if self.settings.resync_drops_late_replies and self._failures < self.settings.tries:
             self.require_resync()
             return

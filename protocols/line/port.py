@@ -9,6 +9,7 @@ import sys
 import time
 from abc import ABC, abstractmethod
 from contextlib import suppress
+from typing import Any
 from urllib.parse import urlsplit
 
 import serial
@@ -29,6 +30,7 @@ _CHUNK = 4096
 _SELECT_LIMIT = 1024
 _SHORTEST_CONNECT_SECONDS = 1.0
 _CONNECT_TIMEOUTS = 3
+_LONGEST_WRITE_SECONDS = 1.0
 
 
 class BrokenPortError(Exception):
@@ -40,6 +42,8 @@ class Port(ABC):
 
     is_paced = True
     """Bytes arrive no faster than the baud rate that we have set."""
+    silent_since = 0.0
+    """When the last byte came or left. `Wire` keeps it."""
 
     def read(self, seconds: float) -> bytes:
         """What has arrived, waiting up to `seconds` for the first byte."""
@@ -54,13 +58,17 @@ class Port(ABC):
         except _PORT_ERRORS as error:
             raise BrokenPortError(error) from error
 
-    def configure(self, baud_rate: int, stop_bits: int) -> None:
+    def configure(self, settings: LinkSettings) -> None:
         try:
-            self._configure(baud_rate, stop_bits)
+            self._configure(settings)
         except _PORT_ERRORS as error:
             raise BrokenPortError(error) from error
 
+    def drop_unsent(self) -> None:  # noqa: B027
+        """Flow control must not hold a command back, and deliver it after we gave up on it."""
+
     def close(self) -> None:
+        self.drop_unsent()
         with suppress(*_PORT_ERRORS):
             self._close()
 
@@ -71,20 +79,33 @@ class Port(ABC):
     def _write(self, data: bytes) -> None: ...
 
     @abstractmethod
-    def _configure(self, baud_rate: int, stop_bits: int) -> None: ...
+    def _configure(self, settings: LinkSettings) -> None: ...
 
     @abstractmethod
     def _close(self) -> None: ...
 
 
 class _PySerialPort(Port):
-    """A local port on Windows, and the base of the others that pyserial opens."""
+    """The base of the ports that pyserial opens."""
 
-    def __init__(self, url: str, baud_rate: int, stop_bits: int) -> None:
+    def __init__(self, url: str, settings: LinkSettings) -> None:
+        self._format = self._format_for(settings)
         # One short timeout for good: setting it again makes RFC 2217 renegotiate.
-        self._serial = serial.serial_for_url(
-            url, baudrate=baud_rate, stopbits=stop_bits, timeout=0.002, exclusive=True
-        )
+        self._serial = serial.serial_for_url(url, timeout=0.002, exclusive=True, **self._format)
+
+    def drop_unsent(self) -> None:
+        if self._format["rtscts"]:
+            with suppress(*_PORT_ERRORS):
+                self._serial.reset_output_buffer()
+
+    def _format_for(self, settings: LinkSettings) -> dict[str, Any]:
+        return {
+            "baudrate": settings.baud_rate,
+            "bytesize": settings.data_bits,
+            "parity": settings.parity[0].upper(),
+            "stopbits": settings.stop_bits,
+            "rtscts": settings.flow_control == "rtscts",
+        }
 
     def _read(self, seconds: float) -> bytes:
         deadline = time.monotonic() + seconds
@@ -98,19 +119,25 @@ class _PySerialPort(Port):
     def _write(self, data: bytes) -> None:
         self._serial.write(data)
 
-    def _configure(self, baud_rate: int, stop_bits: int) -> None:
-        if self._serial.baudrate != baud_rate:
-            self._serial.baudrate = baud_rate
-        if self._serial.stopbits != stop_bits:
-            self._serial.stopbits = stop_bits
+    def _configure(self, settings: LinkSettings) -> None:
+        if (wanted := self._format_for(settings)) != self._format:
+            self._serial.apply_settings(wanted)
+            self._format = wanted
 
     def _close(self) -> None:
         self._serial.close()
 
 
+class _WindowsPort(_PySerialPort):
+    def _format_for(self, settings: LinkSettings) -> dict[str, Any]:
+        """A write waits there until its bytes have left, which flow control may never allow."""
+        patience = None if settings.flow_control == "none" else _LONGEST_WRITE_SECONDS
+        return super()._format_for(settings) | {"write_timeout": patience}
+
+
 class _Rfc2217Port(_PySerialPort):
-    def __init__(self, url: str, baud_rate: int, stop_bits: int) -> None:
-        super().__init__(url, baud_rate, stop_bits)
+    def __init__(self, url: str, settings: LinkSettings) -> None:
+        super().__init__(url, settings)
         _abort_on_close(self._serial._socket)  # type: ignore[attr-defined]
 
 
@@ -121,18 +148,32 @@ class _PosixPort(_PySerialPort):
     they are checked before each exchange and after each read.
     """
 
-    def __init__(self, url: str, baud_rate: int, stop_bits: int) -> None:
-        super().__init__(url, baud_rate, stop_bits)
+    def __init__(self, url: str, settings: LinkSettings) -> None:
+        self._is_pty = url.startswith("/dev/pts/")
+        super().__init__(url, settings)
         self._descriptor = self._serial.fileno()
         self._poll = select.poll()
         self._poll.register(self._descriptor, select.POLLIN)
-        self._our_settings = termios.tcgetattr(self._descriptor)
+        self._adopt_settings()
 
-    def _configure(self, baud_rate: int, stop_bits: int) -> None:
+    def _format_for(self, settings: LinkSettings) -> dict[str, Any]:
+        """A pty carries whole bytes, and Linux refuses to give it parity or fewer bits."""
+        whole_bytes = {"bytesize": 8, "parity": "N"} if self._is_pty else {}
+        return super()._format_for(settings) | whole_bytes
+
+    def _configure(self, settings: LinkSettings) -> None:
         self._restore_settings()
-        if (baud_rate, stop_bits) != (self._serial.baudrate, self._serial.stopbits):
-            super()._configure(baud_rate, stop_bits)
-            self._our_settings = termios.tcgetattr(self._descriptor)
+        if self._format_for(settings) != self._format:
+            super()._configure(settings)
+            self._adopt_settings()
+
+    def _adopt_settings(self) -> None:
+        """pyserial sends parity and never checks it. With the check, a bad byte is read as 00."""
+        ours = termios.tcgetattr(self._descriptor)
+        if self._format["parity"] != "N":
+            ours[0] = ours[0] & ~termios.IGNPAR | termios.INPCK
+            termios.tcsetattr(self._descriptor, termios.TCSANOW, ours)
+        self._our_settings = termios.tcgetattr(self._descriptor)
 
     def _restore_settings(self) -> bool:
         """Returns whether they had changed. If so, the input may be damaged and is dropped."""
@@ -187,7 +228,7 @@ class _SocketPort(Port):
         self._socket.settimeout(self._timeout)
         self._socket.sendall(data)
 
-    def _configure(self, baud_rate: int, stop_bits: int) -> None:
+    def _configure(self, settings: LinkSettings) -> None:
         """The terminal server owns the serial settings."""
 
     def _close(self) -> None:
@@ -210,15 +251,14 @@ def allow_many_ports() -> None:
 
 def open_port(url: str, settings: LinkSettings) -> Port:
     """Open a port, exclusively if it is local."""
-    baud_rate, stop_bits = settings.baud_rate, settings.stop_bits
     try:
         if url.startswith("socket://"):
             return _SocketPort(url, settings.timeout)
         if url.startswith("rfc2217://"):
-            return _Rfc2217Port(url, baud_rate, stop_bits)
+            return _Rfc2217Port(url, settings)
         if sys.platform == "win32":
-            return _PySerialPort(url, baud_rate, stop_bits)
-        return _PosixPort(url, baud_rate, stop_bits)
+            return _WindowsPort(url, settings)
+        return _PosixPort(url, settings)
     except _PORT_ERRORS as error:
         raise NotConnectedError(f"Cannot open {url}: {_explain(error)}") from error
 

@@ -26,10 +26,20 @@ class LinkSettings:
     """Replies carry the sender's address, so other units need not wait for a late one to pass."""
     resync_drops_late_replies: bool = False
     """The resync discards any late reply, so a retry need not wait for one to pass."""
+    data_bits: int = 8
+    parity: str = "none"
+    flow_control: str = "none"
+    gap: float = 0.0
+    """The least silence on the line before a request, in seconds."""
 
     @property
     def byte_seconds(self) -> float:
-        return (9 + self.stop_bits) / self.baud_rate
+        return (1 + self.data_bits + (self.parity != "none") + self.stop_bits) / self.baud_rate
+
+    @property
+    def framing(self) -> str:
+        """As manuals write it, such as 7O1."""
+        return f"{self.data_bits}{self.parity[0].upper()}{self.stop_bits}"
 
     @property
     def quiet_seconds(self) -> float:
@@ -50,4 +60,5 @@ class LinkSettings:
     def line_format(self) -> str:
         """What all units on one port must agree on."""
         echo = ", local echo" if self.local_echo else ""
-        return f"{self.protocol} at {self.baud_rate} baud 8N{self.stop_bits}{echo}"
+        flow = "" if self.flow_control == "none" else ", RTS/CTS"
+        return f"{self.protocol} at {self.baud_rate} baud {self.framing}{flow}{echo}"

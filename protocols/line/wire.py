@@ -36,6 +36,8 @@ class Wire:
         self.sent_at = 0.0
         """When the last byte that we sent leaves the port."""
         self.acted = False
+        self.may_hear_request = False
+        """Set this if the instrument repeats the request, which otherwise counts as an echo."""
         self._heard = b""
 
     def ask(self, request: bytes) -> None:
@@ -134,8 +136,13 @@ class Wire:
             quiet = not more
         self.flush_trace()
         self._trace.record("??", stray)
-        self._heard = stray
+        self._heard, self._port.silent_since = stray, time.monotonic()
         return stray, quiet
+
+    def keep_gap(self) -> None:
+        """Let the line be silent for as long as the instrument needs between requests."""
+        if self._settings.gap:
+            _sleep_until(self._port.silent_since + self._settings.gap)
 
     def wait_until_sent(self) -> None:
         """For a command without an answer: let its last byte leave before the line changes."""
@@ -144,7 +151,7 @@ class Wire:
     def use_baud_rate(self, baud_rate: int) -> None:
         """Go on at another rate, to look for an instrument whose rate has changed."""
         self._settings.baud_rate = baud_rate
-        self._port.configure(baud_rate, self._settings.stop_bits)
+        self._port.configure(self._settings)
 
     def bad_reply(self, why: str) -> BadReplyError:
         """The error for a reply that the driver cannot accept, with its bytes."""
@@ -183,9 +190,11 @@ class Wire:
         self._request, self._heard = request, self.heard
         self._received.clear()
         self._consumed = self._traced = 0
+        self.keep_gap()
         self._port.write(request)
         self.sent_at = max(self.sent_at, time.monotonic())
         self.sent_at += len(request) * self._settings.byte_seconds
+        self._port.silent_since = self.sent_at
         self._reply_due = self.sent_at + self._settings.timeout
         self._trace.record("TX", request)
         if self._settings.local_echo:
@@ -237,10 +246,14 @@ class Wire:
         data = self._port.read(seconds)
         if not data:
             return False
-        self._last_byte_at = time.monotonic()
+        self._last_byte_at = self._port.silent_since = time.monotonic()
         self._received += data
         expects_no_echo = len(self._request) > 1 and not self._settings.local_echo
-        if expects_no_echo and self._received.startswith(self._request):
+        if (
+            expects_no_echo
+            and not self.may_hear_request
+            and self._received.startswith(self._request)
+        ):
             raise EchoError(
                 f"The request {show(self._request)} came back as an echo. "
                 "For a two-wire RS-485 adapter set LocalEcho; otherwise check the wiring."
@@ -249,7 +262,8 @@ class Wire:
 
     def _may_become_echo(self) -> bool:
         """Whether the input may be the start of an echo, which can look like an acknowledgement."""
-        return len(self._received) < len(self._request) and self._request.startswith(self._received)
+        is_short = len(self._received) < len(self._request)
+        return is_short and not self.may_hear_request and self._request.startswith(self._received)
 
     def _take(self) -> bytes:
         data = bytes(self._received[self._consumed :])

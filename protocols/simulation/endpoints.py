@@ -91,7 +91,7 @@ class PtyEndpoint(Endpoint):
         if self._pair is None:
             return None
         _, _, control, _, _, speed, _ = termios.tcgetattr(self._pair[0])
-        rates = (9600, 115200, 19200, 38400, 57600, 4800, 2400, 1200)
+        rates = (9600, 115200, 19200, 38400, 57600, 4800, 2400, 1200, 600, 230400)
         rate = next((r for r in rates if getattr(termios, f"B{r}") == speed), 300)
         return rate, 2 if control & termios.CSTOPB else 1
 

@@ -194,7 +194,7 @@ class Host:
     def _byte_seconds(self) -> float:
         first = self.simulators[0]
         rate, stop_bits = self._endpoint.client_format() or (first.baud_rate, first.stop_bits)
-        return (9 + stop_bits) / rate
+        return (1 + first.data_and_parity_bits + stop_bits) / rate
 
     def _read(self, ready: list[int]) -> None:
         connections = self.connections
@@ -249,9 +249,9 @@ class Host:
             self._queue_replies(sorted(messages, key=lambda message: message[0]))
 
     def _queue_replies(self, messages: list[tuple[float, bytes, int]]) -> None:
-        client = self._endpoint.client_format()
+        client, first = self._endpoint.client_format(), self.simulators[0]
         for at, data, baud_rate in messages:
-            byte_seconds = (9 + self.simulators[0].stop_bits) / baud_rate
+            byte_seconds = (1 + first.data_and_parity_bits + first.stop_bits) / baud_rate
             if Outage.WRONG_BAUD in self._outages or (client and client[0] != baud_rate):
                 self._outbound.put(self.faults.random.randbytes(len(data)), at, byte_seconds)
                 continue

@@ -22,6 +22,8 @@ class Simulator(ABC):
     """Time is `now`, in seconds since the simulator was made; its host advances it."""
 
     stop_bits = 1
+    data_and_parity_bits = 8
+    """They set the pace of bytes. Neither a pty nor raw TCP shows which ones a client uses."""
     latency = 0.0005
     """From the last byte of a request to the first of its reply."""
 

@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import subprocess
 import sys
@@ -12,11 +13,13 @@ import pytest
 
 from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Outage
+from protocols.text.simulation import TextSimulator
 from tests.profiles import profile_of
 from tests.released.programs.hot_plate import HeaterSimulator
 from tests.support import wait_until
 from tests.support.blocks import ROOT, take_blocks
 from tests.support.commands import cli
+from tests.support.examples import install_outside_package
 
 
 def command_line_after(preparation):
@@ -166,6 +169,20 @@ def test_an_instrument_of_another_package_gets_its_records(ioc, plug_in):
     plate.pva.wait_for("Temperature", 24.5)
     assert list(plate.simulator.actions) == [("setpoint", 245)]
     assert "cool" not in plate.pva.client.context.get(plate.prefix + "PVI").value
+
+
+def test_the_guides_bare_driver_gets_its_records(ioc, tmp_path, monkeypatch):
+    monkeypatch.setenv("PYTHONPATH", install_outside_package(folder := tmp_path / "package"))
+    driver_class = runpy.run_path(str(folder / "lakeshore336.py"))["LakeShore336"]
+    cryostat = ioc.add("LakeShore336", TextSimulator.of(driver_class)())
+    ioc.start()
+    cryostat.ca.wait_for("InputBTemperature", 77.35)
+    cryostat.ca.write("Loop1Setpoint", 122.5)
+    cryostat.pva.write("Loop2Off")
+    cryostat.pva.wait_for("Loop1Setpoint_RBV", 122.5)
+    assert [each.name for each in cryostat.simulator.actions] == ["SETP 1,122.50", "RANGE 2,0"]
+    cryostat.simulator.replies["RDGST? B"] = "1"
+    wait_until(lambda: cryostat.ca.read("InputBTemperature").severity == "INVALID")
 
 
 def test_the_demos_commands_and_the_pages_examples_work(ioc, plug_in):

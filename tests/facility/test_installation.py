@@ -12,9 +12,8 @@ from device_servers.registry import INSTRUMENTS, SERVER_FOR_ALL
 from tests.facility.site import answers, free_port
 from tests.profiles import profile_of
 from tests.support import wait_for_state, wait_until
-from tests.support.blocks import take_blocks
 from tests.support.commands import background
-from tests.support.examples import write_outside_package
+from tests.support.examples import guides_commands, write_outside_package
 
 ROOT = Path(__file__).parents[2]
 
@@ -55,13 +54,10 @@ def test_the_demo_and_six_executables_work(lab, site, tmp_path, monkeypatch, sou
         wait_for_state(tango.DeviceProxy(name), "ON")
         assert site.stop(server) == os.EX_OK
 
-    plug_in = write_outside_package(tmp_path / "hot-plate")
+    plug_in = write_outside_package(tmp_path / "plug-in")
     subprocess.run([programs / "pip", "install", "-q", plug_in], check=True)
     command = [programs / "serial-tango"]
-    (block,) = take_blocks("docs/adding-an-instrument.md", "sh")
-    simulate, get = (
-        line.split()[1:] for line in block.replace("4001", str(free_port())).splitlines()
-    )
+    simulate, _, get = guides_commands(free_port())
     with background(*simulate, command=command) as simulator:
         assert simulator.stdout.readline()
-        assert b"21.5 degC" in subprocess.check_output([*command, *get])
+        assert b"77.350 K" in subprocess.check_output([*command, *get])

@@ -104,7 +104,7 @@ def test_the_capacitors_dot_is_on_its_curve(screen, operate):
 
 
 def test_a_sixth_instrument_gets_a_panel_that_can_be_discarded(demo, screen, tmp_path):
-    with hot_plate(demo.sandbox, tmp_path) as (name, heater):
+    with hot_plate(demo.sandbox) as (name, heater):
         operator = screen.operate(name).open("Operation")
         operator.enter("Setpoint", "23")
         operator.sees("Temperature", "23.0")

@@ -18,6 +18,7 @@ from pathlib import Path
 
 import tango
 
+from device_servers.testing.clients import wait_until
 from device_servers.tools.sandbox import LOOPBACK_ENDPOINT, Sandbox
 from protocols import errors
 from protocols.command import commands_of
@@ -36,7 +37,6 @@ from tests.released.python_names import (
     executables,
     new_simulator,
 )
-from tests.support.clients import wait_until
 
 DATA = RELEASE.data
 NAMES = {

@@ -6,9 +6,9 @@ from contextlib import ExitStack, contextmanager
 import tango
 from typer.testing import CliRunner
 
+from device_servers.testing.clients import wait_until
 from protocols.simulation import Host
 from tests.released.python_names import command_line, new_simulator, program
-from tests.support.clients import wait_until
 
 PACKAGES = {
     "FeturaZoom": "fetura",

@@ -9,11 +9,11 @@ from types import SimpleNamespace
 import pytest
 import tango
 
+from device_servers.testing.clients import Events, fails_with, wait_for_state
 from protocols.fetura.simulator import FeturaSimulator
 from protocols.simulation import Host
 from tests.released.pins import PROGRAMS, assert_kept
 from tests.released.tango_system import running
-from tests.support.clients import Events, fails_with, wait_for_state
 
 EXPERT, OPERATOR = tango.DispLevel.EXPERT, tango.DispLevel.OPERATOR
 

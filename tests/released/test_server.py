@@ -7,10 +7,10 @@ import tomllib
 import pytest
 import tango
 
+from device_servers.testing.clients import fails_with, wait_for_state, wait_until
 from tests.released import tango_system as system
 from tests.released.pins import RELEASES, SECOND, assert_kept
 from tests.released.tango_system import serial_tango
-from tests.support.clients import fails_with, wait_for_state, wait_until
 
 each_class = pytest.mark.parametrize("class_name", system.PACKAGES)
 

@@ -6,12 +6,12 @@ import subprocess
 
 import pytest
 
+from device_servers.testing.clients import Events
 from protocols.simulation import Host
 from tests.released import plug_ins
 from tests.released.pins import SECOND
 from tests.released.python_names import program
 from tests.released.tango_system import running, serial_tango
-from tests.support.clients import Events
 from tests.support.commands import background
 
 pytestmark = pytest.mark.slow

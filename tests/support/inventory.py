@@ -10,9 +10,9 @@ import tango
 from typer.testing import CliRunner
 
 from device_servers.cli.main import app
+from device_servers.testing.clients import wait_for_state
 from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
-from tests.support.clients import wait_for_state
 from tests.support.commands import COMMAND, cli
 
 

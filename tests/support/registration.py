@@ -5,8 +5,8 @@ import time
 import tango
 
 from device_servers.registry import INSTRUMENTS
+from device_servers.testing.clients import wait_for_state, wait_until
 from tests.profiles import profile_of
-from tests.support.clients import wait_for_state, wait_until
 from tests.support.commands import cli
 
 LAB = """

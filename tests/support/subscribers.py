@@ -6,8 +6,8 @@ import numpy as np
 import tango
 from tango import DevState, EventType
 
+from device_servers.testing.clients import Events, fresh, wait_until
 from protocols.simulation import Outage
-from tests.support.clients import Events, fresh, wait_until
 
 RESTLESS = {"Trace", "Exchanges", "LineLoad", "PendingReads"}
 """Reading any attribute changes these, so they have no present value to compare with."""

@@ -14,7 +14,6 @@ from tests.facility.site import free_port
 from tests.released.pins import PROGRAMS
 from tests.support import wait_for_state, wait_until
 from tests.support.commands import COMMAND, background
-from tests.support.examples import write_outside_package
 
 pytestmark = pytest.mark.slow
 
@@ -52,9 +51,9 @@ def wheel(folder, name, files, groups):
 
 @pytest.fixture(scope="module")
 def path(tmp_path_factory):
-    """A PYTHONPATH with the released worked example, under the guide's entry points."""
+    """A PYTHONPATH with the released worked example, under its entry points."""
     folder = tmp_path_factory.mktemp("plug-ins")
-    project = tomllib.loads((write_outside_package(folder / "p") / "pyproject.toml").read_text())
+    project = tomllib.loads((PROGRAMS / "plug_ins/hot-plate/pyproject.toml").read_text())
     plate = {"plate.py": (PROGRAMS / "hot_plate.py").read_text()}
     wheels = [
         wheel(folder, "hot_plate", plate, project["project"]["entry-points"]),

@@ -6,9 +6,9 @@ from contextlib import suppress
 import pytest
 import tango
 
+from device_servers.testing.clients import Events
 from protocols.simulation import Outage
 from tests.support import wait_for_state, wait_until
-from tests.support.clients import Events
 from tests.support.commands import cli
 from tests.support.subject import side_by_side, start_all
 

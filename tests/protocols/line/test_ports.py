@@ -3,8 +3,9 @@
 import select
 import socket
 import subprocess
+import termios
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import suppress
+from contextlib import closing, suppress
 from types import SimpleNamespace
 
 import pytest
@@ -20,6 +21,7 @@ from protocols.line import LinkSettings
 from protocols.line.port import BrokenPortError, open_port
 from protocols.line.url import resolve
 from protocols.simulation import Host
+from protocols.thermometer import ThermoMeter
 from protocols.thermometer.simulator import ThermoMeterSimulator
 
 
@@ -67,6 +69,55 @@ def test_bytes_that_came_under_foreign_settings_are_not_taken():
             meter.send(b"\x05\x0d")
         with pytest.raises(BrokenPortError, match="changed its settings"):
             driver.link.line.port.read(5)
+
+
+def test_an_rfc2217_server_gets_the_whole_format():
+    line = serial.serial_for_url("loop://")
+    with socket.create_server(("127.0.0.1", 0)) as server, ThreadPoolExecutor() as pool:
+        url = f"rfc2217://127.0.0.1:{server.getsockname()[1]}"
+        driver = Fetura(url, data_bits=7, parity="Even", flow_control="rtscts")
+        ending = pool.submit(lambda: open_port(url, driver.link.settings).close())
+        with server.accept()[0] as peer, suppress(ConnectionResetError):
+            manager = PortManager(line, SimpleNamespace(write=peer.sendall))
+            while data := peer.recv(4096):
+                list(manager.filter(data))
+        ending.result()
+    assert (line.bytesize, line.parity, line.stopbits, line.rtscts) == (7, "E", 2, True)
+
+
+def test_a_local_port_gets_the_whole_format_and_checks_parity(monkeypatch):
+    """Only a pty is at hand, and its kernel drops parity, so this looks at what is asked of it."""
+    asked, flushed = [], []
+    with Host(ThermoMeterSimulator()) as host:
+        monkeypatch.setattr(
+            termios,
+            "tcgetattr",
+            lambda fd, real=termios.tcgetattr: list(asked[-1] if asked else real(fd)),
+        )
+        monkeypatch.setattr(termios, "tcsetattr", lambda fd, when, given: asked.append(given))
+        monkeypatch.setattr(termios, "tcflush", lambda fd, queue: flushed.append(queue))
+        driver = Fetura(host.url, data_bits=7, parity="odd", flow_control="rtscts")
+        open_port(host.url, driver.link.settings).close()
+    wanted = termios.CS7 | termios.PARENB | termios.PARODD | termios.CRTSCTS
+    assert asked[-1][2] & (wanted | termios.CSIZE) == wanted
+    assert asked[-1][0] & termios.INPCK
+    assert flushed[-1] == termios.TCOFLUSH
+
+
+@pytest.mark.parametrize(
+    ("options", "bits", "shown"),
+    [
+        ({"parity": "even"}, 11, "8E1"),
+        ({"data_bits": 7}, 9, "7N1"),
+        ({"flow_control": "rtscts"}, 10, "RTS/CTS"),
+    ],
+)
+def test_the_format_sets_a_bytes_time_and_must_agree_on_a_bus(options, bits, shown):
+    first, second = ThermoMeter("COM3", address=1), ThermoMeter("COM3", address=2, **options)
+    assert second.link.settings.byte_seconds == bits / 9600
+    first.link.join_line()
+    with closing(first), pytest.raises(ConfigurationError, match=shown), second:
+        pass
 
 
 @pytest.mark.parametrize("scheme", ["socket", "rfc2217"])

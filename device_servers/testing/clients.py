@@ -1,16 +1,23 @@
 """Helpers for a test that acts as a Tango client."""
 
+import functools
 import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from typing import Any, Self, TypeVar
 
 import pytest
 import tango
+
+T = TypeVar("T")
 
 _LATE_POLL = "API_PollThreadOutOfSync"
 """Tango's own notice on a busy machine. Whether periods hold is for the benchmarks to show."""
 
 
-def wait_until(condition, seconds=10, explain=None):
+def wait_until(
+    condition: Callable[[], T], seconds: float = 10, explain: Callable[[], object] | None = None
+) -> T:
     """Return the condition's first true result."""
     deadline = time.monotonic() + seconds
     while not (result := condition()):
@@ -19,7 +26,7 @@ def wait_until(condition, seconds=10, explain=None):
     return result
 
 
-def wait_for_state(device, state, seconds=10):
+def wait_for_state(device: Any, state: str, seconds: float = 10) -> None:
     wait_until(
         lambda: device.state() == tango.DevState.names[state],
         seconds,
@@ -27,7 +34,7 @@ def wait_for_state(device, state, seconds=10):
     )
 
 
-def fresh(device, name):
+def fresh(device: Any, name: str) -> Any:
     """Read past the polling buffer."""
     device.set_source(tango.DevSource.DEV)
     try:
@@ -37,7 +44,7 @@ def fresh(device, name):
 
 
 @contextmanager
-def fails_with(reason, text=""):
+def fails_with(reason: str, text: str = "") -> Iterator[None]:
     with pytest.raises(tango.DevFailed) as caught:
         yield
     error = caught.value.args[0]
@@ -48,32 +55,32 @@ def fails_with(reason, text=""):
 class Events:
     """Collects events in their order of arrival: a DeviceAttribute each, or an error's reason."""
 
-    def __init__(self, device, *names, kind=tango.EventType.CHANGE_EVENT):
+    def __init__(self, device: Any, *names: str, kind: Any = tango.EventType.CHANGE_EVENT) -> None:
         self._device = device
-        self.log = []
+        self.log: list[tuple[str, Any]] = []
         self._ids = [
-            device.subscribe_event(name, kind, lambda event, name=name: self._note(name, event))
+            device.subscribe_event(name, kind, functools.partial(self._note, name))
             for name in names
         ]
 
-    def __enter__(self):
+    def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_):
+    def __exit__(self, *_: object) -> None:
         for subscription in self._ids:
             self._device.unsubscribe_event(subscription)
 
-    def of(self, name):
+    def of(self, name: str) -> list[Any]:
         return [item for source, item in list(self.log) if source == name]
 
-    def values(self, name):
+    def values(self, name: str) -> list[Any]:
         return [item if isinstance(item, str) else item.value for item in self.of(name)]
 
-    def wait_for(self, name, value, seconds=10):
+    def wait_for(self, name: str, value: object, seconds: float = 10) -> None:
         """Wait until the latest event has this value or error reason."""
         wait_until(lambda: self.values(name)[-1:] == [value], seconds, lambda: self.values(name))
 
-    def _note(self, name, event):
+    def _note(self, name: str, event: Any) -> None:
         item = event.errors[0].reason if event.err else event.attr_value
         if not (event.err and item == _LATE_POLL):
             self.log.append((name, item))
