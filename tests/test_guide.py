@@ -54,9 +54,9 @@ def test_the_shell_talks_to_the_derived_simulator(package):
     simulate, write, read = guides_commands(free_port())
     with background(*simulate) as simulator:
         assert simulator.stdout.readline()
-        subprocess.run([*COMMAND, *write], check=True)
+        written = subprocess.check_output([*COMMAND, *write], text=True)
         printed = subprocess.check_output([*COMMAND, *read], text=True)
-    assert re.search(r"Loop1Setpoint +122.500 K", printed)
+    assert re.search(r"Loop1Setpoint +122.50* K +VALID", written)
     assert re.search(r"InputDTemperature +77.350 K", printed)
 
 
@@ -64,8 +64,8 @@ def test_the_shell_talks_to_the_derived_simulator(package):
 def test_its_own_tests_pass_with_the_conformance_suite(package):
     (tests,) = take_blocks("docs/adding-an-instrument.md", "python", "Conformance")
     (package / "test_lakeshore336.py").write_text(tests)
-    # Our own classes run the rest, and each of those starts a server.
-    chosen = "not (start or absent or polling_applies or slowly)"
+    # Our own classes run the rest, which takes half a minute.
+    chosen = "manuals or sensor or metadata or every_attribute or after_a_write or read_only"
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:sardana_pool_plugins", "-k", chosen]
     run = subprocess.run(command, cwd=package, capture_output=True, text=True)
     assert re.search(r"^\d+ passed, \d+ deselected in", run.stdout, re.MULTILINE), run.stdout
@@ -104,7 +104,7 @@ def test_the_tango_class_works(sandbox, package, simulator):
         server = sandbox.start_server("Cryostat/a", program=[str(file)])
         wait_for_state(device := sandbox.proxy("guide/cryo/2"), "ON")
         device.Hold()
-        device.HeaterOff()
+        device.Loop1Off()
         assert device.Sample == 77.35
         assert sandbox.stop(server) == 0
     assert [each.name for each in simulator.actions] == ["SETP 1,77.35", "RANGE 1,0"]

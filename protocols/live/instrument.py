@@ -320,7 +320,7 @@ class Live(Generic[D]):
     def _admit(self) -> float:
         """Return a client's deadline. Just after the start, wait for the first connection."""
         ends_at = time.monotonic() + CALL_SECONDS
-        if not self._supervisor.has_tried.is_set():
+        if not (self._supervisor.has_tried.is_set() or self.driver.link.is_up):
             self._supervisor.has_tried.wait(_FIRST_CONNECTION_SECONDS)
         return ends_at
 

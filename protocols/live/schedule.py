@@ -38,7 +38,10 @@ class Schedule:
             self.periods[parameter] = period
             self._due.pop(parameter, None)
             if period != math.inf:
-                self._due[parameter] = now
+                # Values of one register get one phase, so that they go on sharing its read.
+                for each, its_period in self.periods.items():
+                    if its_period == period and each.register.whole == parameter.register.whole:
+                        self._due[each] = now
 
     def unwatch(self, parameter: Parameter[Any]) -> None:
         with self._lock:

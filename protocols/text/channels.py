@@ -131,6 +131,10 @@ class _Members(Generic[C]):
             return ask
         if len(ask.indices) != 1 or "{ch}" in register.reply + register.example:
             raise ValueError(f"With each=, choose one field of {ask.reply!r}, and use no {{ch}}.")
+        if ask.set and "{ch}" not in register.set:
+            raise ValueError(
+                f"With each=, the command {ask.set!r} must name its channel as {{ch}}."
+            )
         first = self._position * len(form_of(ask.reply).fields)
         return replace(
             ask,

@@ -103,7 +103,7 @@ def test_the_capacitors_dot_is_on_its_curve(screen, operate):
     assert curve.dot.yData[0] == pytest.approx(on_curve, abs=1)
 
 
-def test_a_sixth_instrument_gets_a_panel_that_can_be_discarded(demo, screen, tmp_path):
+def test_a_sixth_instrument_gets_a_panel_that_can_be_discarded(demo, screen):
     with hot_plate(demo.sandbox) as (name, heater):
         operator = screen.operate(name).open("Operation")
         operator.enter("Setpoint", "23")

@@ -191,13 +191,13 @@ def test_the_gap_follows_replies_and_commands(simulated):
     ],
 )
 def test_a_mistaken_declaration_fails_at_once(ask):
-    with pytest.raises(ValueError, match="field|example"):
+    with pytest.raises(ValueError, match=r"field|example"):
         type("Wrong", (TextDriver,), {"a": Parameter(ask, INTEGER, Kind.READING, doc="")})
 
 
 class Gauge(Channel):
     _all = Ask("PRX", "{:d},{:.4E}", each=",", example="0,1.0000E-03")
-    _switch = Ask("SEN", "{:d}", set="SEN,{:d}", each=",")
+    _switch = Ask("SEN", "{:d}", set="SEN {ch},{:d}", each=",")
     _mbar = _all[1].valid_if(_all[0], good=[0], doubtful=[1, 2])
 
     pressure = Parameter(_mbar, number(decades=Decades(5, 1e-11)), Kind.READING, doc="Pressure")
@@ -237,7 +237,8 @@ def test_each_gauge_has_its_own_value_quality_and_command(simulated):
     assert [each.quality for each in samples[:4]] == [
         Quality[name] for name in ("VALID", "WARNING", "WARNING", "INVALID")
     ]
-    assert [each.name for each in simulator.actions] == ["SEN,0,0,3,0,0,0", "DGS 5,30"]
+    assert [each.name for each in simulator.actions] == ["SEN 3,3", "DGS 5,30"]
+    assert simulator.replies["SEN"] == "0,0,3,0,0,0"
     declared = Catalog.of("SixGauges", SixGauges).commands["Gauge5Degas"]
     assert (declared.doc, declared.changes) == ("Gauge 5: Heat gauge 5.", (TWELVE[8],))
 
