@@ -23,6 +23,17 @@ if TYPE_CHECKING:
 SERVER_FOR_ALL = "SerialInstruments"
 _CLASS_GROUP = "serial_tango.instruments"
 _SIMULATOR_GROUP = "serial_tango.simulators"
+_EVERY_DEVICE_HAS = {
+    "State",
+    "Status",
+    "Init",
+    "Describe",
+    "DescribeRanges",
+    "Outcomes",
+    "PendingReads",
+    "LastErrorInFull",
+}
+"""Beyond what `Driver` declares."""
 
 
 class Entry(ABC):
@@ -120,6 +131,9 @@ class PlugIn(Entry):
         if isinstance(found, type) and issubclass(found, Driver):
             if inspect.isabstract(found):
                 raise self._unusable(f"it lacks {', '.join(sorted(found.__abstractmethods__))}.")
+            catalog = Catalog.of(self.name, found)
+            if taken := _EVERY_DEVICE_HAS & {*catalog.attributes, *catalog.commands}:
+                raise self._unusable(f"every device has {', '.join(sorted(taken))}. Rename yours.")
             return found
         from device_servers.core import Instrument
 

@@ -26,8 +26,10 @@ class TextDriver(Driver):
 
     def __init_subclass__(cls, **defaults: object) -> None:
         own = vars(cls)
-        for name in own.keys() & TextDriver.declared(Option).keys():
-            if not isinstance(own[name], Option):
+        for name in own.keys() & {*dir(TextDriver), "address", "link", "options"}:
+            if isinstance(own[name], Parameter):
+                raise TypeError(f"Every driver has its own {name}. Rename the parameter.")
+            if name in TextDriver.declared(Option) and not isinstance(own[name], Option):
                 raise TypeError(f"Write class {cls.__name__}(TextDriver, {name}={own[name]!r}).")
         if "baud_rates" in own and "baud_rate" not in own:
             cls._add("baud_rate", baud_rate_option(cls.baud_rates, cls.baud_rates[0]))

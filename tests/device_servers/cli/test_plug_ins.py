@@ -23,10 +23,19 @@ OTHERS = {
         "Quitter": "quitter:Quitter",
         "Misnamed": "plate:HotPlate",
         "Unused": "unused:Unused",
+        "Clashing": "clashing:Clashing",
     }
 }
 MODULES = {
     "broken.py": "import no_such_library",
+    "clashing.py": """
+from protocols.codec import INTEGER
+from protocols.parameter import Kind, Parameter
+from protocols.text import Ask, TextDriver
+
+class Clashing(TextDriver):
+    status = Parameter(Ask("S?", "{:d}"), INTEGER, Kind.READING, doc="Its status")
+""",
     "quitter.py": "raise SystemExit(0)",
     "unused.py": "import os; os._exit(9)",
 }
@@ -114,7 +123,7 @@ def test_it_is_served_beside_plug_ins_that_fail(run, port, sandbox, start, tmp_p
     for cause in ("No module named 'no_such_library'", "SystemExit", "class's name, HotPlate"):
         assert cause in sandbox.output(server)
     rows = run("status", "plug/*", status=1).lower()
-    assert re.search(r"plug/plate/1 +on +21.5 degc", rows)
+    assert re.search(r"plug/plate/1 +on .* 21.5 degc", rows)
     assert re.search(r"plug/broken/1 +unknown", rows)
     exported = run("export", "plug/*", status=1)
     assert "polling = {Temperature = 300}" in exported
@@ -137,3 +146,4 @@ def test_a_command_names_what_is_wrong_with_a_plug_in(run, tmp_path):
     file.write_text('server = "SerialInstruments/x"\ndevices."a/b/c".class = "Broken"')
     output = run("register", file, "--dsconfig", status=2)
     assert "a/b/c: class: The plug-in Broken cannot be used: importing broken:Broken" in output
+    assert "every device has Status. Rename" in run("get", "Clashing@/dev/null/none", status=2)

@@ -195,6 +195,12 @@ def test_a_mistaken_declaration_fails_at_once(ask):
         type("Wrong", (TextDriver,), {"a": Parameter(ask, INTEGER, Kind.READING, doc="")})
 
 
+@pytest.mark.parametrize("body", [{"parity": "odd"}, {"check": meter().level}])
+def test_a_member_may_not_hide_one_that_every_driver_has(body):
+    with pytest.raises(TypeError, match=next(iter(body))):
+        type("Wrong", (TextDriver,), body)
+
+
 class Gauge(Channel):
     _all = Ask("PRX", "{:d},{:.4E}", each=",", example="0,1.0000E-03")
     _switch = Ask("SEN", "{:d}", set="SEN {ch},{:d}", each=",")
