@@ -24,14 +24,8 @@ SERVER_FOR_ALL = "SerialInstruments"
 _CLASS_GROUP = "serial_tango.instruments"
 _SIMULATOR_GROUP = "serial_tango.simulators"
 _EVERY_DEVICE_HAS = {
-    "State",
-    "Status",
-    "Init",
-    "Describe",
-    "DescribeRanges",
-    "Outcomes",
-    "PendingReads",
-    "LastErrorInFull",
+    *("State", "Status", "StateSince", "PendingReads", "LastErrorInFull"),
+    *("Init", "Describe", "DescribeRanges", "Outcomes", "History"),
 }
 """Beyond what `Driver` declares."""
 
