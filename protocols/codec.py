@@ -1,7 +1,8 @@
 """How a value in physical units maps to what a register holds."""
 
+import bisect
 import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from enum import Enum
 from numbers import Integral, Real
 from typing import Any, Generic, NamedTuple, TypeVar
@@ -173,3 +174,12 @@ def _accept(value_type: type, value: Any) -> Any:
     if is_number and (isinstance(value, Integral) or float(value).is_integer()):
         return int(value)
     raise ValueError("a whole number")
+
+
+def interpolate(x: float, xs: Sequence[float], ys: Sequence[float]) -> float:
+    """As `numpy.interp`, whose import would be most of a short program's time and memory."""
+    after = bisect.bisect_right(xs, x)
+    if after in (0, len(xs)):
+        return float(ys[-1 if after else 0])
+    slope = (ys[after] - ys[after - 1]) / (xs[after] - xs[after - 1])
+    return slope * (x - xs[after - 1]) + ys[after - 1]

@@ -4,8 +4,7 @@ import itertools
 import struct
 from typing import NamedTuple
 
-import numpy as np
-
+from protocols.codec import interpolate
 from protocols.errors import NotSupportedError
 from protocols.line.diagnostics import show
 
@@ -18,10 +17,10 @@ class Curve(NamedTuple):
     capacitances: tuple[int, ...]
 
     def step_at(self, capacitance: int) -> float:
-        return float(np.interp(capacitance, self.capacitances, self.steps))
+        return interpolate(capacitance, self.capacitances, self.steps)
 
     def capacitance_at(self, step: float) -> float:
-        return float(np.interp(step, self.steps, self.capacitances))
+        return interpolate(step, self.steps, self.capacitances)
 
 
 def decode_curve(points: bytes, steps: tuple[int, int], capacitances: tuple[int, int]) -> Curve:

@@ -3,8 +3,7 @@
 import itertools
 import math
 
-import numpy as np
-
+from protocols.codec import interpolate
 from protocols.fetura.codecs import POSITIONS
 from protocols.option import Form
 
@@ -19,8 +18,8 @@ class MagnificationCurve:
     """Logarithmic between the points of a table, so two points give the manual's formula."""
 
     def __init__(self, table: Table) -> None:
-        self._positions = np.array([position for position, _ in table], dtype=float)
-        self._logarithms = np.log([magnification for _, magnification in table])
+        self._positions = [position for position, _ in table]
+        self._logarithms = [math.log(magnification) for _, magnification in table]
         self._decimals = next(filter(self._suffice, range(_FEWEST_DECIMALS, DECIMALS)), DECIMALS)
         # Both the table's ends and their rounded readings can be written.
         ends = [
@@ -29,17 +28,18 @@ class MagnificationCurve:
         self.limits = (min(end for end in ends if end > 0), max(ends))
 
     def magnification(self, position: int) -> float:
-        exact = math.exp(np.interp(position, self._positions, self._logarithms))
-        return round(exact, self._decimals)
+        return round(self._exact(position), self._decimals)
 
     def position(self, magnification: float) -> int:
-        return round(float(np.interp(math.log(magnification), self._logarithms, self._positions)))
+        return round(interpolate(math.log(magnification), self._logarithms, self._positions))
+
+    def _exact(self, position: int) -> float:
+        return math.exp(interpolate(position, self._positions, self._logarithms))
 
     def _suffice(self, decimals: int) -> bool:
         """Whether rounding moves no value by half the way to its neighbour, with some to spare."""
-        positions = np.arange(POSITIONS[0], POSITIONS[1] + 1)
-        values = np.exp(np.interp(positions, self._positions, self._logarithms))
-        return bool(np.diff(values).min() > 2 * 10.0**-decimals)
+        first_steps = (self._exact(at + 1) - self._exact(at) for at in self._positions[:-1])
+        return min(first_steps) > 2 * 10.0**-decimals  # Each stretch's first is its smallest.
 
 
 def nominal_table(low_magnification: float) -> Table:

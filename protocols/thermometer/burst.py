@@ -5,10 +5,7 @@ import time
 from collections import deque
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
-
-import numpy as np
-from numpy.typing import NDArray
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 from protocols.codec import Scaled
 from protocols.line import Wire
@@ -18,6 +15,10 @@ from protocols.thermometer.channel import Channel
 from protocols.thermometer.codecs import CELSIUS, THOUSANDTHS
 from protocols.thermometer.frames import BurstField
 from protocols.thermometer.registers import STREAMED
+
+if TYPE_CHECKING:
+    from numpy import float64
+    from numpy.typing import NDArray
 
 MOST_SAMPLES = 4096
 """In one block."""
@@ -38,9 +39,9 @@ _NEXT_FRAME = frames.BURST_SYNC + b"\x00"
 class BurstBlock:
     """The samples of about 0.1 s. All its arrays have one length."""
 
-    times: NDArray[np.float64]
+    times: "NDArray[float64]"
     """Seconds since the epoch, estimated from when the bytes arrived."""
-    values: dict[str, NDArray[np.float64]]
+    values: dict[str, "NDArray[float64]"]
     """By field name. Temperatures are in degC."""
 
 
@@ -57,7 +58,10 @@ class Burst(Stream):
     def __init__(
         self, channel: Channel, fields: list[BurstField], on_block: Callable[[], None]
     ) -> None:
+        import numpy  # Only a burst needs it, and it is most of a short program's memory.
+
         super().__init__(channel)
+        self._numpy = numpy
         self._on_block = on_block
         self._silence_seconds = min(max(channel.link.settings.timeout, _BLOCK_SECONDS), 0.5)
         self.received = 0
@@ -136,7 +140,7 @@ class Burst(Stream):
             self._dropped += round((self._read_at - since) / self._frame_seconds)
             del self._frames[len(self._times) :]
         elif count:
-            self._times += np.linspace(since, self._read_at, count + 1)[1:].tolist()
+            self._times += self._numpy.linspace(since, self._read_at, count + 1)[1:].tolist()
             for frame in self._frames[-min(count, _JUDGED_FRAMES) :]:
                 self._judge(frame)
 
@@ -158,13 +162,13 @@ class Burst(Stream):
 
     def _deliver(self) -> None:
         while self._frames:
-            raw = np.frombuffer(b"".join(self._frames[:MOST_SAMPLES]), ">u2")
-            columns: Any = raw.reshape(-1, len(self._fields)).T.astype(np.float64)
+            raw = self._numpy.frombuffer(b"".join(self._frames[:MOST_SAMPLES]), ">u2")
+            columns: Any = raw.reshape(-1, len(self._fields)).T.astype(float)
             values: dict[str, Any] = {
                 field.name: _codec(field).decode(column)
                 for field, column in zip(self._fields, columns, strict=True)
             }
-            block = BurstBlock(np.array(self._times[:MOST_SAMPLES]), values)
+            block = BurstBlock(self._numpy.array(self._times[:MOST_SAMPLES]), values)
             del self._frames[:MOST_SAMPLES], self._times[:MOST_SAMPLES]
             with self._changed:
                 if len(self._queue) == _QUEUED_BLOCKS:
