@@ -13,6 +13,7 @@ from protocols.errors import InvalidValueError
 from tests.epics.clients import PutRefusedError, base_tool, run_base
 from tests.epics.harness import both_protocols
 from tests.support import wait_until
+from tests.support.commands import cli
 
 
 @pytest.fixture(scope="module")
@@ -178,3 +179,13 @@ def test_tuning_outlives_a_restart_until_the_labs_file_changes(ioc):
     content["tuning"]["ObjectTemperature.HYST"]["value"] = "abc"
     file.write_text(json.dumps(content))
     assert "ObjectTemperature.HYST cannot be 'abc'" in ioc.refusal()
+
+
+def test_register_names_an_alarm_that_tango_lacks_and_a_wrong_state(ioc):
+    attributes = {"HighVoltage": {"alarm_on": False}}
+    ioc.add("DigitelSPCe", keys={"attributes": attributes})
+    assert "HighVoltage gets none" in cli("register", ioc.write_file(), "--dsconfig")
+    attributes |= {"DisplayUnit": {"warning_on": "BAR"}, "Pressure": {"alarm_on": 1}}
+    said = cli("register", ioc.write_file(), "--dsconfig", status=2)
+    assert "Did you mean MBAR?" in said
+    assert "Pressure is neither a flag nor a choice" in said
