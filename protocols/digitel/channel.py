@@ -37,13 +37,13 @@ _LONGEST_PAUSE_SECONDS = 60.0
 is soon asked again, and one that has worked may be given up too."""
 _READ_CURRENT = 0x0A
 _SYNC_SHAPES = {
-    _READ_CURRENT: r".* AMPS",
+    _READ_CURRENT: r".* AMPS|\d\.\d+E[-+]\d+",
     0x0B: r"\d\.\d+E[-+]\d+ (?!AMPS$)\S+",
     0x01: r"(DIGITEL|SPC).*",
 }
 """The questions whose replies can be told from all others: current, pressure and model."""
-_ANSWERED_ALIKE = {0x55: 0x0B, 0x02: 0x01}
-"""Except that the foldback pressure may look like the pressure, and the firmware like the model."""
+_ANSWERED_ALIKE = {0x55: (_READ_CURRENT, 0x0B), 0x02: (0x01,)}
+"""Except that the foldback pressure may look like the first two, and the firmware like the last."""
 _SHORT_EXPONENT = re.compile(r"\dE[-+]\d\b", re.IGNORECASE)
 _CHECK_COMMAND_SET = "Check the command set chosen at the front panel."
 _IGNORED = "The controller answers other commands, but not {:02X}. " + _CHECK_COMMAND_SET
@@ -202,7 +202,7 @@ class Channel:
         unanswered is not used, because its late reply would pass for the new one.
         """
         if self._awaited is not None:
-            self._use_last_for_resync(_ANSWERED_ALIKE.get(self._awaited, self._awaited))
+            self._use_last_for_resync(*_ANSWERED_ALIKE.get(self._awaited, (self._awaited,)))
         self._awaited = code = self._sync_codes[0]
         wire.ask(frames.request(self._address, code))
         was_refused = False
@@ -243,8 +243,8 @@ class Channel:
             f"driver does not know. {_CHECK_COMMAND_SET}"
         )
 
-    def _use_last_for_resync(self, code: int) -> None:
-        self._sync_codes.sort(key=lambda each: each == code)
+    def _use_last_for_resync(self, *codes: int) -> None:
+        self._sync_codes.sort(key=lambda each: each in codes)
 
     def _parser(self) -> Parser[Reply]:
         return frames.telnet_parser() if self._address is None else frames.serial_parser()
@@ -264,8 +264,10 @@ class Channel:
 
     def _take_prompt(self, wire: Wire) -> None:
         """Left on the line, it would make the next exchange wait for quiet."""
-        if self._address is None and not frames.is_prompt(wire.listen(ADAPTER_LATENCY)):
-            raise wire.bad_reply("more than the prompt follows it")
+        rest = b""
+        while self.is_telnet and b">" not in rest and (more := wire.listen(ADAPTER_LATENCY)):
+            if not frames.is_prompt(rest := rest + more):
+                raise wire.bad_reply("more than the prompt follows it")
 
     def _overhear(self, wire: Wire, address: int | None) -> Reply | None:
         """A reply from `address`, where silence is the rule."""

@@ -53,6 +53,10 @@ _YES_OR_NO = Flag("NO", "YES")
 _NUMBER = r"([-+]?\d+(?:\.\d+)?(?:E[-+]?\d\d?)?)"
 _SAMPLE = ", ?".join([r"([DN]|\d+/\d+)", *[_NUMBER] * 4])
 _RELATED_MODEL = re.compile("QPC|MPC", re.IGNORECASE)
+_MAY_BE_COMMAND_SET = (
+    " If it is an SPCe after all, change the command set in its front panel's menu from MPCe to"
+    " SPCe."
+)
 _SAMPLE_NUMBERS = (0, 9999)
 _ADDRESSES = (0, 255)
 _RELAY = "The setpoint relay may switch at once. Go on?"
@@ -477,9 +481,10 @@ class Digitel(Driver):
         """A QPC or MPC takes the same frames, but some codes mean other things to it."""
         with suppress(*UNAVAILABLE):
             if _RELATED_MODEL.search(model := self.model):
+                menu = _MAY_BE_COMMAND_SET * ("MPCE" in model.upper())
                 error = ConfigurationError(
                     f"The controller is a {model}, not an SPCe. Its commands mean other things, "
-                    "so none is sent. Check Port and Address."
+                    f"so none is sent. Use the class DigitelQPC, or check Port and Address.{menu}"
                 )
                 if self.link.is_up:
                     self.link.mark_down(error)

@@ -15,8 +15,8 @@ _ARGUMENT = re.compile(r"[0-9A-Za-z.+-]{1,20}")
 _HEX = rb"([0-9A-Fa-f]{2})"
 _SERIAL_REPLY = re.compile(rb"%b (OK|ER) %b (?:([ -~]*) )?%b" % (_HEX, _HEX, _HEX))
 _TELNET_REPLY = re.compile(rb"(OK|ER) %b(?: ([ -~]*))?" % _HEX)
-_TELNET_END = b"\r\r\n"
 _TELNET_OPTION = re.compile(rb"\xff(?:[\xfb-\xfe].|\xfa.*?\xff\xf0|[\xf0-\xf9])", re.DOTALL)
+_TELNET_LINE = re.compile(rb"((?:%b|[^\r])*+)\r" % _TELNET_OPTION.pattern, re.DOTALL)
 
 
 class Reply(NamedTuple):
@@ -45,13 +45,14 @@ def serial_parser() -> Parser[Reply]:
 
 
 def telnet_parser() -> Parser[Reply]:
-    """Prompts and telnet options between replies are skipped as noise."""
+    """A reply ends at its first CR. More line ends, prompts and options are skipped as noise."""
     return Parser(_match_telnet, _LONGEST)
 
 
 def is_prompt(data: bytes) -> bool:
     """Whether this is no more than what may follow a telnet reply."""
-    return not _TELNET_OPTION.sub(b"", data).partition(b"\xff")[0].strip(b"> \r\n")
+    rest = _TELNET_OPTION.sub(b"", data).partition(b"\xff")[0].strip(b"> \r\n")
+    return not rest and len(data) < _LONGEST
 
 
 def _match_serial(data: bytes) -> tuple[Reply, int] | Scan:
@@ -73,13 +74,12 @@ def _match_serial(data: bytes) -> tuple[Reply, int] | Scan:
 def _match_telnet(data: bytes) -> tuple[Reply, int] | Scan:
     if data[0] not in b"OE":
         return Scan.NOISE
-    line, end, _ = data.partition(_TELNET_END)
-    if not end:
+    if not (line := _TELNET_LINE.match(data)):
         return Scan.INCOMPLETE
-    found = _TELNET_REPLY.fullmatch(_TELNET_OPTION.sub(b"", line))
+    found = _TELNET_REPLY.fullmatch(_TELNET_OPTION.sub(b"", line[1]))
     if not found:
         return Scan.NOISE
-    return _reply(None, found[1], found[2], found[3]), len(line + end)
+    return _reply(None, found[1], found[2], found[3]), line.end()
 
 
 def _reply(address: int | None, outcome: bytes, code: bytes, data: bytes | None) -> Reply:

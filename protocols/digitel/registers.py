@@ -53,7 +53,7 @@ class DisplayUnit(ChannelRegister[Channel]):
 
 
 PRESSURE = Query(0x0B, rf"({EXPONENTIAL} (?!AMPS$)\S+)")
-CURRENT = Query(0x0A, rf"({EXPONENTIAL}) AMPS")
+CURRENT = Query(0x0A, rf"({EXPONENTIAL})(?: AMPS)?")
 VOLTAGE = Query(0x0C, r"([-+]?(?:10\d{3}|0?\d{1,4}))")
 SUPPLY_STATUS = Query(0x0D, f"(?!DIGITEL|SPC|FIRMWARE){FREE_TEXT}")
 HIGH_VOLTAGE = Query(0x61, YES_OR_NO)

@@ -13,6 +13,7 @@ _PORTS: dict[str, type[SerialPort | TelnetPort]] = {"serial": SerialPort, "telne
 _PER_TORR = {"T": 1.0, "M": 1.33, "P": 133.0}
 _RATES = ("1200", "2400", "4800", "9600", "19200", "38400", "57600", "115200")
 _TAKE_SUPPLY_NUMBER = {"01", "0A", "0B", "0C", "0D", "11", "37", "38", "3C", "61"}
+_RESETS = ("07", "FF")
 _LATCH = "0.1E-10"
 _BOOT_SECONDS = 0.3
 _SERVICE_SECONDS = 5.0
@@ -41,7 +42,7 @@ def _whole(choices: Collection[int], text: str) -> int:
 
 
 def _real(low: float, high: float, text: str) -> float:
-    _require(re.fullmatch(r"\d+(\.\d+)?(E[-+]\d+)?", text) and low <= float(text) <= high)
+    _require(re.fullmatch(r"\d+(\.\d+)?([Ee][-+]\d+)?", text) and low <= float(text) <= high)
     return float(text)
 
 
@@ -73,15 +74,27 @@ _SETTINGS: dict[str, tuple[str, Callable[[str], object]]] = {
 class DigitelSimulator(Simulator):
     """Pressures are kept in Torr. `requests` has keys such as "read 0B" and "write 37"."""
 
-    def __init__(self, baud_rate: int = 115200, address: int = 5, dialect: str = "serial") -> None:
+    def __init__(
+        self,
+        baud_rate: int = 115200,
+        address: int = 5,
+        dialect: str = "serial",
+        firmware: str = "FIRMWARE 1.18.12",
+        bad_checksum: str = "error",
+    ) -> None:
+        """`firmware` is the whole reply, which the manual gives as `DIGITEL FIRMWARE: X.XX`."""
         super().__init__(baud_rate)
+        if not re.fullmatch("[ -~]+", firmware):
+            raise ValueError(f"The firmware must be printable ASCII, not {firmware!a}.")
+        if bad_checksum not in ("error", "silence"):
+            raise ValueError(f"A bad_checksum gets error or silence, not {bad_checksum!r}.")
         if dialect not in _PORTS:
             raise ValueError(f"The dialect must be serial or telnet, not {dialect!r}.")
         if address not in range(256):
             raise ValueError(f"The address must be from 0 to 255, not {address!r}.")
         self.address = address
         self.pump = SimulatedPump(lambda: self.now)
-        self.model = "DIGITEL SPCe"
+        self.model, self.firmware = "DIGITEL SPCe", firmware
         self.missing_commands: set[str] = set()
         """Codes that the chosen command set lacks."""
         self.silent_commands: set[str] = set()
@@ -95,7 +108,7 @@ class DigitelSimulator(Simulator):
         """Seconds from a command's reply to its effect."""
         self.refuses_with_ok = True
         """Whether a refusal in local mode starts with OK, as was seen, or with ER."""
-        self.answers_bad_checksum = True
+        self.answers_bad_checksum = bad_checksum == "error"
         self.high_resolution = False
         self.short_setpoint_reply = False
         self.polarity = 1
@@ -203,7 +216,7 @@ class DigitelSimulator(Simulator):
         if self.mode == 0:
             return f"{'OK 00' if self.refuses_with_ok else 'ER 06'} *ERROR: COMMAND DISABLED"
         self.after(self.latency + self.acts_after, change)
-        return "" if code == "07" else "OK 00"
+        return "" if code in _RESETS else "OK 00"
 
     def _read(self, code: str) -> object:
         is_on, places = self.pump.is_on, 1 + self.high_resolution
@@ -227,7 +240,7 @@ class DigitelSimulator(Simulator):
                 return pair if self.short_setpoint_reply else whole
         return {
             "01": self.model,
-            "02": "FIRMWARE 1.18.12",
+            "02": self.firmware,
             "11": f"{self.pump_size:04g} L/S",
             "1D": f"{self.calibration_factor:.2f}",
             "34": self.auto_restart,
@@ -256,7 +269,7 @@ class DigitelSimulator(Simulator):
             _require(len(arguments) == 4)
             return (self._new_setpoint if code == "3D" else self._new_serial_settings)(*arguments)
         plain: dict[str, Change] = {
-            "07": self._reset,
+            **dict.fromkeys(_RESETS, self._reset),
             "37": partial(self._switch_remotely, on=True),
             "38": partial(self._switch_remotely, on=False),
             "44": partial(self._store, "keypad_locked", True),
@@ -300,7 +313,7 @@ class DigitelSimulator(Simulator):
         _require(number == "1" and enabled in ("0", "1"))
         unit = _PER_TORR[self.display_unit]
         on_torr = _real(1e-11, 1e-2, on) / unit
-        off_torr = None if off == _LATCH else _real(float(on), 1e-2, off) / unit
+        off_torr = None if off.upper() == _LATCH else _real(float(on), 1e-2, off) / unit
 
         def change() -> None:
             self.did("setpoint", (enabled == "1", on, off))

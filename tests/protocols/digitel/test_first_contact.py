@@ -100,9 +100,10 @@ def test_a_related_model_gets_no_action(model, lacks):
     controller.model, controller.missing_commands = model, lacks
     with Host(controller) as host:
         pump = Digitel(host.url, timeout=0.2)
-        with pytest.raises(ConfigurationError, match=model):
+        with pytest.raises(ConfigurationError, match=f"{model}.*DigitelQPC") as refusal:
             pump.lock_keypad()
         pump.close()
+    assert ("menu" in str(refusal.value)) == (model == "Digitel MPCe")
     assert not controller.requests["write 44"]
 
 
@@ -179,6 +180,13 @@ def test_a_current_that_is_ignored_or_in_another_form_does_not_cost_the_connecti
     controller.silent_commands = {"0A"} if is_ignored else set()
     with Host(controller) as host, Digitel(host.url, timeout=0.15) as pump:
         assert (pump.check().condition, pump.pressure) == (Condition.ON, PRESSURE)
+
+
+def test_a_controller_that_never_says_amps_needs_no_second_try():
+    controller = steady()
+    controller.answers["0A"] = "7.9E-07"
+    with connected(controller) as (pump, _):
+        assert (pump.current, pump.bad_frames, controller.requests["read 0B"]) == (7.9e-7, 0, 0)
 
 
 def test_a_command_that_has_worked_is_not_called_missing_after_one_failed_read():

@@ -14,11 +14,11 @@ SERIAL = {
     b"05 ER 03 BF\r": Reply(5, False, 3, ""),
 }
 TELNET = {
-    b"OK 00 2.2E-09 MBA\r\r\n": Reply(None, True, 0, "2.2E-09 MBA"),
-    b">OK 00 A > B\r\r\n": Reply(None, True, 0, "A > B"),
-    b"\xff\xfb\x01OK 00 -35\xff\xfd\x0300\r\r\n": Reply(None, True, 0, "-3500"),
-    b"OK 00\r\r\n": Reply(None, True, 0, ""),
-    b"ER 08 *ERROR: PARAMETER 1: ILLEGAL RANGE (1 - 1)\r\r\n": Reply(
+    b"OK 00 2.2E-09 MBA\r": Reply(None, True, 0, "2.2E-09 MBA"),
+    b"\r\n>OK 00 A > B\r": Reply(None, True, 0, "A > B"),
+    b"\xff\xfb\x01OK 00 -35\xff\xfd\r00\r": Reply(None, True, 0, "-3500"),
+    b"OK 00\r": Reply(None, True, 0, ""),
+    b"ER 08 *ERROR: PARAMETER 1: ILLEGAL RANGE (1 - 1)\r": Reply(
         None, False, 8, "*ERROR: PARAMETER 1: ILLEGAL RANGE (1 - 1)"
     ),
 }

@@ -109,3 +109,18 @@ def test_reset_is_unanswered_and_deaf_for_a_while(restart, is_on):
     answer(controller, f"33 {restart}")
     assert controller.talk(b"spc 07\r") == controller.talk(b"spc 61\r", 1) == b""
     assert answer(controller, "61") == f"OK 00 {is_on}"
+
+
+def test_it_takes_what_outside_clients_send():
+    controller = telnet()
+    for command in ("3D 1,1,1.0e-07,2.0e-07", "3D 1,1,3.0e-07,0.1e-10"):
+        assert answer(controller, command) == "OK 00"
+    assert answer(controller, "3C").startswith("OK 00 1,1,3.0E-07,0.1E-10,")
+    assert controller.talk(b"spc FF\r") == b""
+    assert controller.actions[-1].name == "reset"
+
+
+def test_it_can_keep_to_the_manual_where_real_units_do_not():
+    controller = DigitelSimulator(firmware="DIGITEL FIRMWARE: 1.16", bad_checksum="silence")
+    assert controller.talk(b"~ 05 02 28\r") == b""
+    assert controller.talk(b"~ 05 02 27\r").startswith(b"05 OK 00 DIGITEL FIRMWARE: 1.16 ")

@@ -325,3 +325,17 @@ def test_a_setpoint_write_keeps_the_other_fields(name, value, before, fields):
         *setpoint(f"{before},0"), (f"3D {fields}", ""), *setpoint(f"{fields},0")[1:]
     ) as pump:
         setattr(pump, name, value)
+
+
+@pytest.mark.parametrize("end", [b"\r", b"\r\n", b"\r>", b"\r\r\n>"])
+def test_a_current_needs_no_unit_and_an_ethernet_reply_only_one_cr(end):
+    current, version = b"OK 00 7.9E-07" + end, b"OK 00 DIGITEL FIRMWARE: 1.16" + end
+    with telnet(("0A", current), ("02", version), ("44", b"OK 00" + end)) as pump:
+        assert (pump.current, pump.firmware_version) == (7.9e-7, "1.16")
+        pump.lock_keypad()
+        assert pump.bad_frames == 0
+
+
+def test_a_cr_within_an_ethernet_reply_does_not_shorten_its_number():
+    with telnet(("0C", b"OK 00 70\r00\r\r\n>"), SYNC, ("0C", "7000")) as pump:
+        assert pump.voltage == 7000
