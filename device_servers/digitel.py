@@ -1,9 +1,10 @@
-"""Tango class of the DIGITEL SPCe ion pump controller."""
+"""Tango classes of the DIGITEL ion pump controllers."""
 
 from typing import Any
 
 from device_servers.core import Instrument, configure, expose
 from protocols.digitel import Digitel
+from protocols.digitel.qpc import QPC
 
 # In percent, for values that span eight decades. The controller gives two digits, so one step of
 # the last is 0.7% to 10% in mbar. Each step is a change event, but a flicker is not archived.
@@ -58,3 +59,33 @@ class DigitelSPCe(Instrument[Digitel]):
     Reset = expose(Digitel.reset)
     SetAddress = expose(Digitel.set_address)
     SetInterface = expose(Digitel.set_interface)
+
+
+class DigitelQPC(Instrument[QPC]):
+    """One supply of a Gamma Vacuum DIGITEL QPC, MPCq, MPCe or MPC ion pump controller."""
+
+    driver_class = QPC
+
+    Address = configure(QPC.address)
+    Dialect = configure(QPC.dialect)
+    Supply = configure(QPC.supply)
+    Setpoint = configure(QPC.setpoint)
+
+    Pressure = expose(QPC.pressure, **_DECADES)
+    Current = expose(QPC.current, **_DECADES)
+    Voltage = expose(QPC.voltage, abs_change=10)
+    HighVoltage = expose(QPC.high_voltage)
+    SupplyStatus = expose(QPC.supply_status)
+    DisplayUnit = expose(QPC.display_unit)
+    SetpointOn = expose(QPC.setpoint_on)
+    SetpointOff = expose(QPC.setpoint_off)
+    SetpointRelay = expose(QPC.setpoint_relay)
+    PumpSize = expose(QPC.pump_size)
+    CalibrationFactor = expose(QPC.calibration_factor)
+    AutoRestart = expose(QPC.auto_restart)
+    Model = expose(QPC.model)
+    FirmwareVersion = expose(QPC.firmware_version)
+
+    On = expose(QPC.on)
+    Off = expose(QPC.off)
+    ConfigureSetpoint = expose(QPC.configure_setpoint)

@@ -56,13 +56,19 @@ class BuiltIn(Entry):
     name: str
     """The Tango class, in `device_servers.<package>`, and its executable."""
     package: str
+    """The class of a subpackage's driver stands with its parent's."""
     driver: str
     """The class in `protocols.<package>`. Its simulator is `simulator.<driver>Simulator` there."""
-    demo_device: str
+    short: str
+    is_in_demo: bool = True
 
     @property
     def short_name(self) -> str:
-        return self.demo_device.split("/")[1]
+        return self.short
+
+    @property
+    def demo_device(self) -> str:
+        return f"demo/{self.short}/1"
 
     @functools.cached_property
     def catalog(self) -> Catalog[Any]:
@@ -70,7 +76,8 @@ class BuiltIn(Entry):
 
     @property
     def device_class(self) -> "type[Instrument[Any]]":
-        return _imported(f"device_servers.{self.package}", self.name)  # type: ignore[no-any-return]
+        module = f"device_servers.{self.package.partition('.')[0]}"
+        return _imported(module, self.name)  # type: ignore[no-any-return]
 
     def new_simulator(self, **arguments: Any) -> "Simulator":
         simulator = _imported(f"protocols.{self.package}.simulator", f"{self.driver}Simulator")
@@ -157,13 +164,15 @@ def _imported(module: str, name: str) -> Any:
 BUILT_IN = {
     entry.name: entry
     for entry in (
-        BuiltIn("FeturaZoom", "fetura", "Fetura", "demo/zoom/1"),
-        BuiltIn("ThermoMeterCT", "thermometer", "ThermoMeter", "demo/pyrometer/1"),
-        BuiltIn("CometCapacitor", "comet", "Comet", "demo/capacitor/1"),
-        BuiltIn("HitachiKPF", "hitachi", "Hitachi", "demo/camera/1"),
-        BuiltIn("DigitelSPCe", "digitel", "Digitel", "demo/pump/1"),
+        BuiltIn("FeturaZoom", "fetura", "Fetura", "zoom"),
+        BuiltIn("ThermoMeterCT", "thermometer", "ThermoMeter", "pyrometer"),
+        BuiltIn("CometCapacitor", "comet", "Comet", "capacitor"),
+        BuiltIn("HitachiKPF", "hitachi", "Hitachi", "camera"),
+        BuiltIn("DigitelSPCe", "digitel", "Digitel", "pump"),
+        BuiltIn("DigitelQPC", "digitel.qpc", "QPC", "pump", is_in_demo=False),
     )
 }
+IN_DEMO = [entry for entry in BUILT_IN.values() if entry.is_in_demo]
 
 
 @functools.cache

@@ -13,7 +13,7 @@ from device_servers.epics.ioc import serve
 from device_servers.lab.ioc import LOOPBACK_ONLY, plan_ioc
 from device_servers.lab.model import Device, Lab
 from device_servers.lab.reader import read_lab
-from device_servers.registry import BUILT_IN
+from device_servers.registry import IN_DEMO
 from protocols.simulation import Host
 
 _WELCOME = """
@@ -54,7 +54,7 @@ def demo_ioc() -> None:
     os.environ.update(LOOPBACK_ONLY)
     with ExitStack() as stack:
         lab = Lab()
-        for entry in BUILT_IN.values():
+        for entry in IN_DEMO:
             port = None if os.name == "posix" else 0
             host = stack.enter_context(Host(entry.new_simulator(), tcp_port=port))
             lab.devices.append(Device(entry.demo_device, entry.name, "", "", {"Port": [host.url]}))

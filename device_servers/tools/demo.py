@@ -11,7 +11,7 @@ from typing import NamedTuple
 import tango
 
 from device_servers.errors import ToolError
-from device_servers.registry import BUILT_IN, SERVER_FOR_ALL
+from device_servers.registry import IN_DEMO, SERVER_FOR_ALL
 from device_servers.tango_db.display import reading_text
 from device_servers.tools.process import Process
 from device_servers.tools.sandbox import LOOPBACK_ENDPOINT, Sandbox
@@ -44,7 +44,7 @@ class Demo:
                 self.devices[entry.demo_device],
                 entry.catalog.main_attribute,
             )
-            for entry in BUILT_IN.values()
+            for entry in IN_DEMO
         ]
 
 
@@ -56,12 +56,12 @@ def running_demo(port: int) -> Iterator[Demo]:
             entry.demo_device: stack.enter_context(
                 Host(entry.new_simulator(), tcp_port=None if os.name == "posix" else 0)
             )
-            for entry in BUILT_IN.values()
+            for entry in IN_DEMO
         }
         os.environ.update(TANGO_HOST=f"127.0.0.1:{port}", ORBendPoint=LOOPBACK_ENDPOINT)
         sandbox = stack.enter_context(Sandbox(port))
         os.environ["TANGO_HOST"] = sandbox.tango_host
-        for entry in BUILT_IN.values():
+        for entry in IN_DEMO:
             name = entry.demo_device
             sandbox.register(SERVER, name, entry.name, {"Port": _port(hosts[name], name, sandbox)})
         server = sandbox.start_server(SERVER)

@@ -1,4 +1,4 @@
-"""Gamma Vacuum DIGITEL SPCe ion pump controller."""
+"""Gamma Vacuum DIGITEL SPCe ion pump controller. `qpc` has its larger siblings."""
 
 from protocols.digitel.choices import (
     AnalogOutput,

@@ -4,7 +4,8 @@ import math
 import re
 import time
 from collections.abc import Callable
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import ClassVar, TypeVar
 
 from protocols.digitel import frames
 from protocols.digitel.frames import Reply
@@ -45,8 +46,6 @@ _SYNC_SHAPES = {
 _ANSWERED_ALIKE = {0x55: (_READ_CURRENT, 0x0B), 0x02: (0x01,)}
 """Except that the foldback pressure may look like the first two, and the firmware like the last."""
 _SHORT_EXPONENT = re.compile(r"\dE[-+]\d\b", re.IGNORECASE)
-_CHECK_COMMAND_SET = "Check the command set chosen at the front panel."
-_IGNORED = "The controller answers other commands, but not {:02X}. " + _CHECK_COMMAND_SET
 _UNKNOWN_COMMAND = 0x02
 _DAMAGED_REQUEST = {0x03: "bad checksum", 0x04: "timeout", 0x07: "communication error"}
 _ERRORS = _DAMAGED_REQUEST | {0x01: "malformed", 0x06: "internal error", 0x08: "bad parameter"}
@@ -56,17 +55,28 @@ class UnknownFormError(BadReplyError):
     """The line works, but the controller words this answer in a way that we do not know."""
 
 
+@dataclass
+class Conversation:
+    """What keeps a controller's replies in step with our requests."""
+
+    sync_codes: list[int]
+    """In the order of preference."""
+    awaited: int | None = None
+    """The last request, until its reply has come."""
+
+
 class Channel:
+    if_lacking: ClassVar[str] = "Check the command set chosen at the front panel."
+    acknowledgements: ClassVar[dict[int, str]] = {}
+    """By command, the shape of any data that may come with its acknowledgement."""
+
     def __init__(self, driver: Driver) -> None:
         self._driver = driver
         self._misfits: set[int] = set()
         """Commands whose last reply did not have the expected shape."""
         self._unanswered = Unanswered[int](longest_pause=_LONGEST_PAUSE_SECONDS)
         self._has_connected = False
-        self._sync_codes = list(_SYNC_SHAPES)
-        """In the order of preference."""
-        self._awaited: int | None = None
-        """The last question, until its reply has come."""
+        self._own_conversation = Conversation(list(_SYNC_SHAPES))
         self._status_byte, self._status_byte_at = 0, -math.inf
 
     @property
@@ -93,7 +103,13 @@ class Channel:
         self._has_connected = True
 
     def exchange(self, talk: Callable[[Wire], T]) -> T:
-        return self._driver.exchange(talk)
+        def talk_in_step(wire: Wire) -> T:
+            if self._conversation.awaited is not None:  # Another supply's reply may still come.
+                self._ask_unmistakably(wire)
+                wire.drain()
+            return talk(wire)
+
+        return self._driver.exchange(talk_in_step)
 
     def read(self, code: int, shape: str, *arguments: str) -> re.Match[str]:
         """A reply does not name its command, so it must fit `shape`, in any letter case."""
@@ -111,40 +127,46 @@ class Channel:
                 self._driver.link.await_late_reply(wire)
                 if isinstance(error, BadReplyError):
                     return UnknownFormError(str(error))
+                text = (
+                    f"The controller answers other commands, but not {code:02X}. {self.if_lacking}"
+                )
                 if misses >= _MISSES_TO_GIVE_UP:
-                    return self._unanswered.give_up(code, _IGNORED.format(code), error)
+                    return self._unanswered.give_up(code, text, error)
                 if self._unanswered.has_worked(code):
                     return error  # Noise is likelier than a change of the command set.
-                return refusal(_IGNORED.format(code), error)
+                return refusal(text, error)
             self._unanswered.note_answer(code)
             return answer
 
         self._driver.require_link()
         self._unanswered.require_worth_asking(code)
-        answer = self._driver.exchange(talk)
+        answer = self.exchange(talk)
         if isinstance(answer, InstrumentError):
             raise answer
         return answer
 
     def command(self, code: int, *arguments: str) -> None:
         self._driver.require_write_access()
-        self._driver.exchange(lambda wire: self.command_on(wire, code, *arguments))
+        self.exchange(lambda wire: self.command_on(wire, code, *arguments))
 
     def command_on(self, wire: Wire, code: int, *arguments: str) -> None:
-        wire.command(frames.request(self._address, code, *arguments))
+        self._conversation.awaited = code
+        wire.command(self._request(code, *arguments))
         reply = self._reply(wire)
         self._take_prompt(wire)
-        _raise_refusal(reply, code)
-        if reply.data:
+        has_other_data = reply.data and not _fits(self.acknowledgements.get(code, ""), reply)
+        if has_other_data and not _is_refusal(reply):
             raise wire.bad_reply("it answers another request")
+        self._conversation.awaited = None
+        self._raise_refusal(reply, code)
 
     def command_without_reply(self, code: int) -> None:
         """Send a command that gets a reply only if it is refused."""
 
         def talk(wire: Wire) -> None:
-            wire.command(frames.request(self._address, code))
+            wire.command(self._request(code))
             if reply := self._overhear(wire, self._address):
-                _raise_refusal(reply, code)
+                self._raise_refusal(reply, code)
 
         self._driver.exchange(talk)
 
@@ -195,16 +217,23 @@ class Channel:
     def _address(self) -> int | None:
         return self._driver.link.settings.address
 
+    @property
+    def _conversation(self) -> Conversation:
+        return self._own_conversation
+
+    def _request(self, code: int, *arguments: str) -> bytes:
+        return frames.request(self._address, code, *arguments)
+
     def _ask_unmistakably(self, wire: Wire) -> None:
         """Ask a question whose reply is unmistakable, and drop all that comes before that reply.
 
         Replies come in order, so nothing late can follow it. A question that has itself just gone
         unanswered is not used, because its late reply would pass for the new one.
         """
-        if self._awaited is not None:
-            self._use_last_for_resync(*_ANSWERED_ALIKE.get(self._awaited, (self._awaited,)))
-        self._awaited = code = self._sync_codes[0]
-        wire.ask(frames.request(self._address, code))
+        if (awaited := self._conversation.awaited) is not None:
+            self._use_last_for_resync(*_ANSWERED_ALIKE.get(awaited, (awaited,)))
+        self._conversation.awaited = code = self._conversation.sync_codes[0]
+        wire.ask(self._request(code))
         was_refused = False
         try:
             while not _fits(_SYNC_SHAPES[code], reply := self._reply(wire)):
@@ -217,13 +246,13 @@ class Channel:
             self._use_last_for_resync(code)
         else:
             self._take_prompt(wire)
-        self._awaited = None
+        self._conversation.awaited = None
 
     def _read_on(
         self, wire: Wire, code: int, shape: str, arguments: tuple[str, ...]
     ) -> re.Match[str] | UnknownFormError:
-        self._awaited = code
-        wire.ask(frames.request(self._address, code, *arguments))
+        self._conversation.awaited = code
+        wire.ask(self._request(code, *arguments))
         reply = self._reply(wire)
         _raise_if_request_damaged(wire, reply)
         self._take_prompt(wire)
@@ -236,15 +265,29 @@ class Channel:
             # Only a misfit that comes again after a resync is the real answer.
             self._misfits.add(code)
             raise wire.bad_reply(f"{reply.data!r} is no answer to command {code:02X}")
-        self._awaited = None
-        _raise_refusal(reply, code)
+        self._conversation.awaited = None
+        self._raise_refusal(reply, code)
         return found or UnknownFormError(
             f"The controller answers command {code:02X} with {reply.data!r}, a form that this "
-            f"driver does not know. {_CHECK_COMMAND_SET}"
+            f"driver does not know. {self.if_lacking}"
         )
 
+    def _raise_refusal(self, reply: Reply, code: int) -> None:
+        if not _is_refusal(reply):
+            return
+        if not reply.ok and reply.code == _UNKNOWN_COMMAND:
+            raise NotSupportedError(
+                f"The controller does not know command {code:02X}. {self.if_lacking}"
+            )
+        error = (
+            "" if reply.ok else f"error {reply.code:02X} ({_ERRORS.get(reply.code, 'unlisted')})"
+        )
+        hint = " Check that it is not in local mode." * ("DISABLED" in reply.data.upper())
+        cause = f"{error} {reply.data}".strip()
+        raise RejectedError(f"The controller refused command {code:02X}: {cause}.{hint}")
+
     def _use_last_for_resync(self, *codes: int) -> None:
-        self._sync_codes.sort(key=lambda each: each in codes)
+        self._conversation.sync_codes.sort(key=lambda each: each in codes)
 
     def _parser(self) -> Parser[Reply]:
         return frames.telnet_parser() if self._address is None else frames.serial_parser()
@@ -296,19 +339,6 @@ def _raise_if_request_damaged(wire: Wire, reply: Reply) -> None:
 
 def _is_refusal(reply: Reply) -> bool:
     return not reply.ok or reply.data.upper().startswith("*ERROR")
-
-
-def _raise_refusal(reply: Reply, code: int) -> None:
-    if not _is_refusal(reply):
-        return
-    if not reply.ok and reply.code == _UNKNOWN_COMMAND:
-        raise NotSupportedError(
-            f"The controller does not know command {code:02X}. {_CHECK_COMMAND_SET}"
-        )
-    error = "" if reply.ok else f"error {reply.code:02X} ({_ERRORS.get(reply.code, 'unlisted')})"
-    hint = " Check that it is not in local mode." * ("DISABLED" in reply.data.upper())
-    cause = f"{error} {reply.data}".strip()
-    raise RejectedError(f"The controller refused command {code:02X}: {cause}.{hint}")
 
 
 def _unconfirmed(why: str) -> OutcomeUnknownError:

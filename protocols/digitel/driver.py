@@ -26,6 +26,7 @@ from protocols.digitel.codecs import (
     SerialFormat,
     Volts,
 )
+from protocols.digitel.controller import ADDRESSES, RELAY_MAY_SWITCH, Controller
 from protocols.digitel.registers import (
     DOTTED_QUAD,
     EXPONENTIAL,
@@ -39,11 +40,10 @@ from protocols.digitel.registers import (
 )
 from protocols.digitel.relinking import SERIAL_SETTINGS, Relinker
 from protocols.digitel.status import UNAVAILABLE, Supply
-from protocols.driver import Driver, baud_rate_option, timeout_option
+from protocols.driver import baud_rate_option
 from protocols.errors import ConfigurationError, NotAllowedError, NotConnectedError
 from protocols.health import Health
-from protocols.line import Wire
-from protocols.option import BOOLEAN, Option, one_of, whole_number
+from protocols.option import BOOLEAN, Option
 from protocols.parameter import Kind, Parameter, checked
 from protocols.register import Computed
 
@@ -58,34 +58,18 @@ _MAY_BE_COMMAND_SET = (
     " SPCe."
 )
 _SAMPLE_NUMBERS = (0, 9999)
-_ADDRESSES = (0, 255)
-_RELAY = "The setpoint relay may switch at once. Go on?"
 _CUTS_LINK = "This can cut the link to the controller. Go on?"
 _SERVICE = "Writing needs AllowServiceCommands"
 
 
-class Digitel(Driver):
+class Digitel(Controller):
     """Every pressure is in mbar. A write returns once it has been read back."""
 
     baud_rates = BAUD_RATES
-    bus_addresses = range(256)
     bytes_per_read = 36
     unit_marks = ("model", "firmware_version", "mac_address")
-    tries = 4  # On a noisy line three in a row fail now and then, which would end the link.
-    resync_drops_late_replies = True
-    replies_name_sender = True
 
     baud_rate = baud_rate_option(baud_rates, 115200)
-    timeout = timeout_option(0.6)
-    address = Option(
-        whole_number(*_ADDRESSES), default=5, doc="The controller's address, in the serial dialect"
-    )
-    dialect = Option(
-        one_of(("serial", "telnet")),
-        default="serial",
-        doc="serial for the serial port, also through a terminal server; telnet for the "
-        "controller's own Ethernet port",
-    )
     allow_service_commands = Option(
         BOOLEAN, default=False, doc="Allow what can cut the link or endanger the pump"
     )
@@ -133,8 +117,8 @@ class Digitel(Driver):
     # The relay may drive a valve or an interlock, so a plain restore must leave it alone.
     setpoint_on = Parameter(
         Computed["Digitel"](
-            lambda pump: setpoint.fetch(pump._channel).on,
-            lambda pump, to: setpoint.change(pump._channel, on=to),
+            lambda pump: pump._relay.fetch().on,
+            lambda pump, to: pump._relay.change(on=to),
         ),
         number(decades=PRESSURES),
         Kind.CALIBRATION,
@@ -143,14 +127,14 @@ class Digitel(Driver):
         follows=(display_unit,),
         group="Setpoint",
         expert=False,
-        confirm=_RELAY,
+        confirm=RELAY_MAY_SWITCH,
         threshold_of=pressure,
         doc="The setpoint relay closes at or below this pressure",
     )
     setpoint_off = Parameter(
         Computed["Digitel"](
-            lambda pump: setpoint.fetch(pump._channel).off,
-            lambda pump, to: setpoint.change(pump._channel, off=to),
+            lambda pump: pump._relay.fetch().off,
+            lambda pump, to: pump._relay.change(off=to),
         ),
         number(decades=PRESSURES),
         Kind.CALIBRATION,
@@ -159,25 +143,25 @@ class Digitel(Driver):
         follows=(setpoint_on,),
         group="Setpoint",
         expert=False,
-        confirm=_RELAY,
+        confirm=RELAY_MAY_SWITCH,
         threshold_of=pressure,
         doc="The setpoint relay opens at or above this pressure. 0 latches it closed instead",
     )
     setpoint_enabled = Parameter(
         Computed["Digitel"](
-            lambda pump: setpoint.told(setpoint.fetch(pump._channel).enabled),
-            lambda pump, to: setpoint.change(pump._channel, enabled=bool(to)),
+            lambda pump: setpoint.told(pump._relay.fetch().enabled),
+            lambda pump, to: pump._relay.change(enabled=bool(to)),
         ),
         FLAG,
         Kind.CALIBRATION,
         follows=(setpoint_on,),
         group="Setpoint",
         expert=False,
-        confirm=_RELAY,
+        confirm=RELAY_MAY_SWITCH,
         doc="The setpoint drives its relay",
     )
     setpoint_relay = Parameter(
-        Computed["Digitel"](lambda pump: setpoint.read_relay(pump._channel)),
+        Computed["Digitel"](lambda pump: pump._relay.is_closed()),
         FLAG,
         Kind.READING,
         follows=(setpoint_on,),
@@ -200,7 +184,7 @@ class Digitel(Driver):
         Kind.CALIBRATION,
         limits=(0, 9.99),
         follows=(pressure,),
-        confirm=_RELAY,
+        confirm=RELAY_MAY_SWITCH,
         doc="Multiplies the pressure",
     )
     auto_restart = Parameter(
@@ -327,12 +311,9 @@ class Digitel(Driver):
 
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
-        if self.dialect == "telnet":  # One unit per port, which a late reply could fool.
-            settings = self.link.settings
-            settings.address, settings.replies_name_sender = None, False
-            settings.protocol += " over telnet"
-        self._channel: Channel = Channel(self)
-        self._supply: Supply = Supply(self._channel)
+        self._channel = Channel(self)
+        self._supply = Supply(self._channel)
+        self._relay = setpoint.Relay(self._channel)
         self._relinker = Relinker(
             self._channel,
             self.link,
@@ -341,32 +322,17 @@ class Digitel(Driver):
             follow_address=lambda address: self._change_link(address=address),
         )
 
-    @property
-    def health(self) -> Health:
-        return self._supply.health
-
     def check(self) -> Health:
         self._refuse_related_model()  # Asks only if the controller has not yet told its model.
-        self._supply.check()
-        return self.health
+        return super().check()
 
     def write(self, parameter: Parameter[T], value: T) -> None:
-        codec, register = parameter.codec, parameter.register
-        if not isinstance(register, Setting):
-            super().write(parameter, value)
-            return
-        self.require_write_access()
-        what, value = parameter.name.replace("_", " "), parameter.checked(self, value)
-        if parameter.kind is Kind.LINK or value is ControlMode.LOCAL:
-            self._require_service(f"This change of the {what}")
-        wanted = codec.decode(codec.encode(value))
-        with self._writing:
-            super().write(parameter, value)
-            self._channel.read_back(
-                lambda: codec.decode(register.read(self._channel)),
-                lambda found: found == wanted,
-                lambda found: f"the {what} is {found}, not {wanted}.",
-            )
+        if isinstance(parameter.register, Setting):
+            self.require_write_access()
+            value = parameter.checked(self, value)
+            if parameter.kind is Kind.LINK or value is ControlMode.LOCAL:
+                self._require_service(f"This change of the {parameter.name.replace('_', ' ')}")
+        super().write(parameter, value)
 
     @command(
         changes=_SWITCHED, caption="Switch high voltage on", confirm="Switch the high voltage on?"
@@ -389,14 +355,11 @@ class Digitel(Driver):
         Argument(float, "off pressure", unit="mbar", limits=setpoint.OFF_LIMITS),
         changes=(setpoint_on,),
         group="Setpoint",
-        confirm=_RELAY,
+        confirm=RELAY_MAY_SWITCH,
     )
     def configure_setpoint(self, on: float, off: float) -> None:
         """Set both pressures of the setpoint at once."""
-        self.require_write_access()
-        on, off = Digitel.setpoint_on.checked(self, on), Digitel.setpoint_off.checked(self, off)
-        with self._writing:
-            setpoint.change(self._channel, on=on, off=off)
+        self._configure_setpoint(on, off)
 
     @command(expert=True, confirm="Nobody will be able to use the front panel. Go on?")
     def lock_keypad(self) -> None:
@@ -453,10 +416,10 @@ class Digitel(Driver):
         self._require_service("A change of interface")
         self._channel.command(0x4B, chosen.value)
 
-    @command(Argument(int, "address", limits=_ADDRESSES), expert=True, confirm=_CUTS_LINK)
+    @command(Argument(int, "address", limits=ADDRESSES), expert=True, confirm=_CUTS_LINK)
     def set_address(self, address: int) -> None:
         """Change the controller's address. Needs AllowServiceCommands."""
-        address = checked("address", address, INTEGER, _ADDRESSES)
+        address = checked("address", address, INTEGER, ADDRESSES)
         self._require_service("A change of address")
         self._relinker.change_address(address)
 
@@ -489,9 +452,3 @@ class Digitel(Driver):
                 if self.link.is_up:
                     self.link.mark_down(error)
                 raise error
-
-    def _ping(self) -> None:
-        self._supply.check(trust_status=False)
-
-    def _resync(self, wire: Wire) -> None:
-        self._channel.resync(wire)

@@ -27,7 +27,7 @@ class Reply(NamedTuple):
     data: str
 
 
-def request(address: int | None, code: int, *arguments: str) -> bytes:
+def request(address: int | None, code: int, *arguments: str, telnet: str = "spc {}\r\n") -> bytes:
     if code == _FIRMWARE_LOADER:
         raise NotAllowedError("The firmware loader is never started from here.")
     for argument in arguments:
@@ -35,7 +35,7 @@ def request(address: int | None, code: int, *arguments: str) -> bytes:
             raise InvalidValueError(f"{argument!a} cannot be one field of a command.")
     body = f"{code:02X} {','.join(arguments)}".rstrip()
     if address is None:
-        return f"spc {body}\r\n".encode()
+        return telnet.format(body).encode()
     summed = f" {address:02X} {body} ".encode()
     return b"~%b%02X\r" % (summed, sum(summed) % 256)
 

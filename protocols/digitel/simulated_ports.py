@@ -52,6 +52,7 @@ class SerialPort:
 class TelnetPort:
     greeting = b">"
     interfaces = (4,)
+    prefixes: tuple[bytes, ...] = (b"spc ",)
 
     def __init__(self) -> None:
         self._line = bytearray()
@@ -64,7 +65,9 @@ class TelnetPort:
             line, self._line = bytes(self._line), bytearray()
             if line:
                 return (
-                    _request(line[4:].rstrip()) if line.startswith(b"spc ") else Request(error="01")
+                    _request(line[4:].rstrip())
+                    if line.startswith(self.prefixes)
+                    else Request(error="01")
                 )
         elif byte not in b"\n\0" and len(self._line) < _LONGEST:
             self._line.append(byte)

@@ -2,9 +2,10 @@
 
 import math
 import re
-from collections.abc import Callable, Collection
+from collections.abc import Callable
 from functools import partial
 
+from protocols.digitel.simulated_fields import RefusalError, real, require, whole, word
 from protocols.digitel.simulated_ports import Request, SerialPort, TelnetPort
 from protocols.digitel.simulated_pump import SimulatedPump
 from protocols.simulation import Simulator
@@ -22,52 +23,28 @@ _SAMPLES = 8
 Change = Callable[[], None]
 
 
-class _RefusalError(Exception):
-    """Its text is the reply."""
-
-
-def _require(condition: object) -> None:
-    if not condition:
-        raise _RefusalError("ER 08")
-
-
-def _word(choices: Collection[str], text: str) -> str:
-    _require(text.upper() in choices)
-    return text.upper()
-
-
-def _whole(choices: Collection[int], text: str) -> int:
-    _require(text.isdigit() and int(text) in choices)
-    return int(text)
-
-
-def _real(low: float, high: float, text: str) -> float:
-    _require(re.fullmatch(r"\d+(\.\d+)?([Ee][-+]\d+)?", text) and low <= float(text) <= high)
-    return float(text)
-
-
 def _quad(text: str) -> str:
-    _require(text.count(".") == 3)
-    return ".".join(str(_whole(range(256), part)) for part in text.split("."))
+    require(text.count(".") == 3)
+    return ".".join(str(whole(range(256), part)) for part in text.split("."))
 
 
 _SETTINGS: dict[str, tuple[str, Callable[[str], object]]] = {
-    "0E": ("display_unit", partial(_word, _PER_TORR)),
-    "12": ("pump_size", partial(_real, 0, 1200)),
-    "1E": ("calibration_factor", partial(_real, 0, 9.99)),
-    "33": ("auto_restart", partial(_word, ("YES", "NO", "POWER"))),
+    "0E": ("display_unit", partial(word, _PER_TORR)),
+    "12": ("pump_size", partial(real, 0, 1200)),
+    "1E": ("calibration_factor", partial(real, 0, 9.99)),
+    "33": ("auto_restart", partial(word, ("YES", "NO", "POWER"))),
     "47": ("ip_address", _quad),
     "48": ("subnet_mask", _quad),
     "49": ("gateway", _quad),
-    "4B": ("interface", partial(_whole, range(6))),
-    "51": ("analog_output", partial(_whole, {*range(11)} - {7})),
-    "53": ("hi_pot_voltage", partial(_whole, range(10501))),
-    "54": ("foldback_voltage", partial(_whole, range(3000, 6901, 100))),
-    "55": ("foldback_pressure", partial(_real, 1e-12, 1e-5)),
-    "62": ("address", partial(_whole, range(256))),
-    "68": ("auto_recovery", partial(_whole, range(3))),
-    "91": ("arc_detection", partial(_word, ("YES", "NO"))),
-    "D3": ("mode", partial(_whole, range(3))),
+    "4B": ("interface", partial(whole, range(6))),
+    "51": ("analog_output", partial(whole, {*range(11)} - {7})),
+    "53": ("hi_pot_voltage", partial(whole, range(10501))),
+    "54": ("foldback_voltage", partial(whole, range(3000, 6901, 100))),
+    "55": ("foldback_pressure", partial(real, 1e-12, 1e-5)),
+    "62": ("address", partial(whole, range(256))),
+    "68": ("auto_recovery", partial(whole, range(3))),
+    "91": ("arc_detection", partial(word, ("YES", "NO"))),
+    "D3": ("mode", partial(whole, range(3))),
 }
 
 
@@ -185,7 +162,7 @@ class DigitelSimulator(Simulator):
             return
         try:
             reply = f"ER {request.error}" if request.error else self._run(request)
-        except _RefusalError as refusal:
+        except RefusalError as refusal:
             reply = str(refusal)
         if reply:
             reply = re.sub("^OK 00", f"OK {self.status_byte:02X}", reply)
@@ -262,11 +239,11 @@ class DigitelSimulator(Simulator):
     def _change(self, code: str, arguments: tuple[str, ...]) -> Change | None:
         """What a command will do, once its arguments have passed."""
         if code in _SETTINGS:
-            _require(len(arguments) == 1)
+            require(len(arguments) == 1)
             name, parse = _SETTINGS[code]
             return partial(self._store, name, parse(arguments[0]))
         if code in ("3D", "46"):
-            _require(len(arguments) == 4)
+            require(len(arguments) == 4)
             return (self._new_setpoint if code == "3D" else self._new_serial_settings)(*arguments)
         plain: dict[str, Change] = {
             **dict.fromkeys(_RESETS, self._reset),
@@ -277,7 +254,7 @@ class DigitelSimulator(Simulator):
             "4C": self._start_analysis,
             "52": self._start_hi_pot,
         }
-        _require(code not in plain or not arguments)
+        require(code not in plain or not arguments)
         return plain.get(code)
 
     def _store(self, name: str, value: object) -> None:
@@ -302,18 +279,18 @@ class DigitelSimulator(Simulator):
         self._has_analysis = True
 
     def _sample(self, arguments: tuple[str, ...]) -> str:
-        _require(self._has_analysis and len(arguments) == 1)
-        index = _whole(range(1, _SAMPLES + 1), arguments[0])
+        require(self._has_analysis and len(arguments) == 1)
+        index = whole(range(1, _SAMPLES + 1), arguments[0])
         volts = 3000 + 500 * index
         amperes = 1e-12 * volts**2 * math.exp(-30000 / volts)  # Fowler-Nordheim.
         logarithm = math.log10(amperes / volts**2)
         return f"{index}/{_SAMPLES},{volts},{amperes:.1E},{1 / volts:.2E},{logarithm:.2f}"
 
     def _new_setpoint(self, number: str, enabled: str, on: str, off: str) -> Change:
-        _require(number == "1" and enabled in ("0", "1"))
+        require(number == "1" and enabled in ("0", "1"))
         unit = _PER_TORR[self.display_unit]
-        on_torr = _real(1e-11, 1e-2, on) / unit
-        off_torr = None if off.upper() == _LATCH else _real(float(on), 1e-2, off) / unit
+        on_torr = real(1e-11, 1e-2, on) / unit
+        off_torr = None if off.upper() == _LATCH else real(float(on), 1e-2, off) / unit
 
         def change() -> None:
             self.did("setpoint", (enabled == "1", on, off))
@@ -324,7 +301,7 @@ class DigitelSimulator(Simulator):
 
     def _new_serial_settings(self, rate: str, parity: str, bits: str, stop_bits: str) -> Change:
         framing = f"{parity},{bits},{stop_bits}"
-        _require(rate in _RATES and re.fullmatch("[NEO],[78],[12]", framing))
+        require(rate in _RATES and re.fullmatch("[NEO],[78],[12]", framing))
 
         def change() -> None:
             self.did("serial settings", f"{rate},{framing}")

@@ -14,10 +14,9 @@ from protocols.errors import NoMeasurementError, NotSupportedError, RejectedErro
 from protocols.health import Condition, Health
 
 _ON, _OFF = 0x37, 0x38
-_NO_PRESSURE, _NO_CURRENT = "0.1E-10", "0.1E-09"
+NO_PRESSURE, NO_CURRENT = "0.1E-10", "0.1E-09"
 _SETTLING_SECONDS = 60.0
 _LEAST_VOLTS = 2000
-_VOLTAGE_AGE_SECONDS = 5.0
 _OFF_SHOWS_SECONDS = 5.0
 UNAVAILABLE = (NotSupportedError, RejectedError, UnknownFormError)
 """The link works, but the controller gives no usable answer to a question."""
@@ -36,6 +35,9 @@ class Observation(NamedTuple):
 
 
 class Supply:
+    _voltage_age_seconds = 5.0
+    """After so long, a check reads the voltage again."""
+
     def __init__(self, channel: Channel) -> None:
         self._channel = channel
         self._guard = threading.Lock()
@@ -86,7 +88,7 @@ class Supply:
         except UNAVAILABLE as error:
             self._seen, self._blind_because = None, str(error)
             return
-        is_old = time.monotonic() - self._volts_at > _VOLTAGE_AGE_SECONDS
+        is_old = time.monotonic() - self._volts_at > self._voltage_age_seconds
         if seen.on and (is_old or self._volts < _LEAST_VOLTS):
             with suppress(*UNAVAILABLE):
                 self.read_voltage()
@@ -142,7 +144,7 @@ class Supply:
 
     def read_pressure(self) -> float:
         text, word = PRESSURE.fetch(self._channel).split()
-        self._require_measurement(is_marker(text, _NO_PRESSURE) or not float(text))
+        self._require_measurement(is_marker(text, NO_PRESSURE) or not float(text))
         unit = unit_named(word)
         if may_be_converted_marker(text, unit):
             self._require_measurement(not self._has_been_on_throughout())
@@ -150,7 +152,7 @@ class Supply:
 
     def read_current(self) -> float:
         text = CURRENT.fetch(self._channel)
-        self._require_measurement(is_marker(text, _NO_CURRENT))
+        self._require_measurement(is_marker(text, NO_CURRENT))
         return float(text)
 
     def read_voltage(self) -> float:
@@ -190,7 +192,7 @@ class Supply:
         try:
             return HIGH_VOLTAGE.read(self._channel) == "YES"
         except UNAVAILABLE:
-            return not is_marker(CURRENT.read(self._channel), _NO_CURRENT)
+            return not is_marker(CURRENT.read(self._channel), NO_CURRENT)
 
     def _remember(self, seen: Observation, began: float) -> None:
         with self._guard:

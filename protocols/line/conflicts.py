@@ -30,6 +30,9 @@ def find_conflict(unit: LinkSettings, units: Sequence[LinkSettings]) -> str | No
                     f"{both} with different settings: {unit.line_format}, and "
                     f"{other.line_format}. Make them agree, or correct Port."
                 )
+        elif unit.part and other.part and unit.address == other.address:
+            if unit.part == other.part:
+                return f"{both} and both are {unit.part} of one unit. Give each its own."
         elif unit.address is not None and unit.address == other.address:
             return f"{both} and both have address {unit.address}. Correct Address or Port."
         elif unit.address is None:

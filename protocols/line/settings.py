@@ -26,6 +26,8 @@ class LinkSettings:
     """Replies carry the sender's address, so other units need not wait for a late one to pass."""
     resync_drops_late_replies: bool = False
     """The resync discards any late reply, so a retry need not wait for one to pass."""
+    part: str = ""
+    """As "Supply 2", if the device is one of several that share a unit and its address."""
 
     @property
     def byte_seconds(self) -> float:

@@ -33,4 +33,5 @@ class Profile:
 
 
 def profile_of(class_name):
-    return importlib.import_module(f"{__name__}.{INSTRUMENTS[class_name].package}").PROFILE
+    module = INSTRUMENTS[class_name].package.rpartition(".")[2]
+    return importlib.import_module(f"{__name__}.{module}").PROFILE
