@@ -33,6 +33,7 @@ _COMMANDS = {
     "HitachiKPF": [("SetPartialScan", [10, 100]), ("SaveSettings",), ("ReadUserWord", 22)],
     "DigitelSPCe": [("On",), ("On",), ("Off",), ("ConfigureSetpoint", [1e-7, 2e-7])],
 }
+_COMMANDS["DigitelQPC"] = _COMMANDS["DigitelSPCe"]
 _MOVES = {
     "FeturaZoom": [("ZoomPosition", 1, 1000), ("Magnification", 1, 6)],
     "CometCapacitor": [("StepPosition", 0, 600), ("MicroStepPosition", 0, 9600)],

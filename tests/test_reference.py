@@ -19,6 +19,6 @@ def test_the_table_of_commands_is_current():
 def test_the_page_script_runs(lab, class_name):
     subject = Subject.started(lab, class_name)
     script = re.search(r"```python\n(.*?)```", page_of(class_name).read_text(), re.DOTALL)[1]
-    exec(re.sub(r"demo/\w+/1", subject.name, script), {})
+    exec(re.sub(r"(demo|ring)/\w+/1", subject.name, script), {})
     assert subject.simulator.actions
     assert not subject.simulator.violations

@@ -20,6 +20,7 @@ AWKWARD = {
     "CometCapacitor": {"Capacitance": 412.345},
     "HitachiKPF": {"GainRaw": 101},
     "DigitelSPCe": {"SetpointOn": 1.7e-11, "SetpointOff": 4.4e-3, "FoldbackPressure": 3.1e-12},
+    "DigitelQPC": {"SetpointOn": 1.7e-11, "SetpointOff": 4.4e-5},
 }
 
 

@@ -67,6 +67,8 @@ def another(class_name):
         case "DigitelSPCe":
             unit.model = "SPC2"
             return unit, "model", "SPC2"
+        case "DigitelQPC":
+            return type(unit)(model="MPCq"), "model", "DIGITEL MPCQ"
         case "CometCapacitor":
             return type(unit)(firmware="1.2"), "firmware_generation", "1.2"
     unit.serial_number = 77

@@ -213,8 +213,8 @@ class QPCSimulator(Simulator):
         unit = _PER_TORR[self.display_unit]
         on, off = (real(0.7e-11 * unit, 1e-4 * unit, text) / unit for text in fields[-2:])
         followed = whole(range(len(self.supplies) + 1), fields[-3])
-        function = whole(range(4), fields[0]) if code == "3B" else 1
-        new = SimulatedSetpoint(followed, function, on, max(off, 1.2 * on))
+        purpose = whole(range(4), fields[0]) if code == "3B" else 1
+        new = SimulatedSetpoint(followed, purpose, on, max(off, 1.2 * on))
         return self._act(
             code, f"setpoint {number}", fields, lambda _: self.setpoints.update({number: new})
         )

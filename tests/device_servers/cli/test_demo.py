@@ -12,7 +12,7 @@ import pytest
 import tango
 from tango import DevState
 
-from device_servers.registry import INSTRUMENTS
+from device_servers.registry import IN_DEMO
 from device_servers.tools.sandbox import Sandbox
 from tests.support import Events, wait_for_state, wait_until
 from tests.support.commands import background
@@ -45,7 +45,7 @@ def test_a_client_reads_writes_subscribes_and_sets_polling(facility):
         host, welcome = read_welcome(demo)
         zoom, pyrometer, capacitor, camera, pump = devices = [
             tango.DeviceProxy(f"tango://{host}/{entry.demo_device}")
-            for entry in INSTRUMENTS.values()
+            for entry in IN_DEMO
         ]
         assert [device.state() for device in devices] == [DevState.ON] * 5
         table = "".join(demo.stdout.readline() for _ in range(6))

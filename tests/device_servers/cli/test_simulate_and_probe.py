@@ -49,7 +49,7 @@ def test_simulate_serves_a_bus_that_probe_finds():
 @every_class
 def test_probe_reads_everything_and_changes_nothing(class_name, tmp_path):
     simulator = INSTRUMENTS[class_name].new_simulator()
-    address = ["--address", 5] if class_name == "DigitelSPCe" else []
+    address = ["--address", 5] if class_name.startswith("Digitel") else []
     with Host(simulator) as host:
         output = cli("probe", class_name, host.url, "--all", "--trace", *address)
     catalog = INSTRUMENTS[class_name].catalog

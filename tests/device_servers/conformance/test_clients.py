@@ -18,6 +18,7 @@ AT_THE_INSTRUMENT = {
     "CometCapacitor": lambda drive, value: setattr(drive, "acceleration", value),
     "HitachiKPF": lambda camera, value: camera.settings.update({"black level": value}),
     "DigitelSPCe": lambda pump, value: setattr(pump, "foldback_voltage", value),
+    "DigitelQPC": lambda pumps, value: setattr(pumps.supplies[1], "pump_size", value),
 }
 """Changes each profile's `setting` behind the server's back."""
 

@@ -68,6 +68,7 @@ HELD = {
     "DigitelSPCe.PumpSize": lambda: [n / 100 for n in range(0, 120_000, 37)],
     "DigitelSPCe.CalibrationFactor": lambda: [n / 100 for n in range(1000)],
 }
+HELD |= {name.replace("DigitelSPCe", "DigitelQPC"): held for name, held in HELD.items()}
 
 
 @pytest.mark.parametrize("name", WRITABLE_FLOATS)

@@ -25,6 +25,7 @@ MAIN_READINGS = {
     "CometCapacitor": "Capacitance",
     "HitachiKPF": "Gain",
     "DigitelSPCe": "Pressure",
+    "DigitelQPC": "Pressure",
 }
 
 

@@ -100,7 +100,7 @@ def test_an_off_pressure_that_the_controller_would_raise_is_refused():
 def test_one_supplys_late_reply_does_not_answer_another():
     with supplies(fast(), timeout=0.3) as (host, first, second):
         host.faults.late_seconds = 0.4
-        host.faults.plan(Fault.LATE_REPLY)
+        host.faults.plan(Fault.LATE)
         with Call(0.35), pytest.raises(LinkError):
             _ = first.pressure
         assert second.pressure == PRESSURES[1]
