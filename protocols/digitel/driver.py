@@ -312,7 +312,7 @@ class Digitel(Controller):
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
         self._channel = Channel(self)
-        self._supply = Supply(self._channel)
+        self._supply = Supply(self._channel, self.note_event)
         self._relay = setpoint.Relay(self._channel)
         self._relinker = Relinker(
             self._channel,

@@ -130,15 +130,20 @@ def demo():
 
 
 @pytest.fixture(scope="session")
-def operate(demo, screen):
+def operate(demo, screen, request):
     """Gives the operator of a class's panel in the demo, with `host`, `simulator` and `device`."""
     operators = {}
 
     def at(class_name, tab="Operation"):
         if class_name not in operators:
-            name = INSTRUMENTS[class_name].demo_device
-            operator = operators[class_name] = screen.operate(name)
-            operator.host, operator.device = demo.hosts[name], demo.devices[name]
+            if (entry := INSTRUMENTS[class_name]).is_in_demo:
+                device, host = demo.devices[entry.demo_device], demo.hosts[entry.demo_device]
+            else:
+                lab = Lab(demo.sandbox)
+                request.addfinalizer(lambda: lab.__exit__(None, None, None))
+                device, host = lab.rig(class_name)
+            operator = operators[class_name] = screen.operate(device.name())
+            operator.host, operator.device = host, device
             operator.simulator = operator.host.simulators[0]
         operator = operators[class_name]
         screen.wait_until(lambda: operator.device.state().name not in ("MOVING", "UNKNOWN"))

@@ -161,7 +161,7 @@ class QPC(Controller):
     def __init__(self, port: str, *, name: str = "", **options: object) -> None:
         super().__init__(port, name=name, **options)
         self._channel = SupplyChannel(self, self.supply)
-        self._supply = NumberedSupply(self._channel, self.check_period)
+        self._supply = NumberedSupply(self._channel, self.note_event, self.check_period)
         self._relay = NumberedRelay(self._channel, self.setpoint or self.supply)
         self.link.settings.part = f"Supply {self.supply}"
 

@@ -57,8 +57,10 @@ class NumberedSupply(Supply):
     _channel: SupplyChannel
     _voltage_age_seconds = math.inf  # The state tells of a start, and Ethernet has no time.
 
-    def __init__(self, channel: SupplyChannel, check_period: float) -> None:
-        super().__init__(channel)
+    def __init__(
+        self, channel: SupplyChannel, note_event: Callable[[str], None], check_period: float
+    ) -> None:
+        super().__init__(channel, note_event)
         self._trusted_seconds = 0.8 * check_period
 
     @property

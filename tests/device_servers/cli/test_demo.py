@@ -44,8 +44,7 @@ def test_a_client_reads_writes_subscribes_and_sets_polling(facility):
     with background("demo", "--port", 0, TANGO_HOST=facility) as demo:
         host, welcome = read_welcome(demo)
         zoom, pyrometer, capacitor, camera, pump = devices = [
-            tango.DeviceProxy(f"tango://{host}/{entry.demo_device}")
-            for entry in IN_DEMO
+            tango.DeviceProxy(f"tango://{host}/{entry.demo_device}") for entry in IN_DEMO
         ]
         assert [device.state() for device in devices] == [DevState.ON] * 5
         table = "".join(demo.stdout.readline() for _ in range(6))

@@ -60,11 +60,14 @@ def test_the_number_of_a_supply_that_has_just_tripped_is_no_reading(name):
     controller.supplies[1].pump.hold(1e-11)
     with supplies(controller, 1) as (host, pump):
         assert pump.pressure == 1.33e-11  # A supply that is off gives the same number.
+        events = []
+        pump.on_event = events.append
         with host.operating():
             controller.supplies[1].trip()
         with pytest.raises(NoMeasurementError):
             getattr(pump, name)
         assert pump.health.condition is Condition.FAULT
+        assert events == ["High voltage went off without a command from here."]
 
 
 @pytest.mark.parametrize(
