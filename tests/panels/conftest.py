@@ -16,6 +16,7 @@ from device_servers.panels.sender import Sender
 from device_servers.registry import INSTRUMENTS
 from device_servers.tools.demo import running_demo
 from tests.support import wait_until
+from tests.support.lab import Lab
 
 from PyQt5.QtTest import QTest  # isort: skip
 
@@ -130,7 +131,13 @@ def demo():
 
 
 @pytest.fixture(scope="session")
-def operate(demo, screen, request):
+def lab_beside_demo(demo):
+    with Lab(demo.sandbox) as lab:
+        yield lab
+
+
+@pytest.fixture(scope="session")
+def operate(demo, lab_beside_demo, screen):
     """Gives the operator of a class's panel in the demo, with `host`, `simulator` and `device`."""
     operators = {}
 
@@ -139,9 +146,8 @@ def operate(demo, screen, request):
             if (entry := INSTRUMENTS[class_name]).is_in_demo:
                 device, host = demo.devices[entry.demo_device], demo.hosts[entry.demo_device]
             else:
-                lab = Lab(demo.sandbox)
-                request.addfinalizer(lambda: lab.__exit__(None, None, None))
-                device, host = lab.rig(class_name)
+                rig = lab_beside_demo.rig(class_name)
+                device, host = rig.device, rig.host
             operator = operators[class_name] = screen.operate(device.name())
             operator.host, operator.device = host, device
             operator.simulator = operator.host.simulators[0]
