@@ -9,7 +9,9 @@ from typing import Annotated
 import typer
 
 from device_servers.cli.common import require_extra
-from device_servers.epics.ioc import serve
+from device_servers.epics.ioc import record_names, serve
+from device_servers.epics.plan import DatabaseFile, Site
+from device_servers.errors import ToolError
 from device_servers.lab.ioc import LOOPBACK_ONLY, plan_ioc
 from device_servers.lab.model import Device, Lab
 from device_servers.lab.reader import read_lab
@@ -43,10 +45,39 @@ def ioc(
             help="Where to keep what must survive a restart. Default: lab.state beside lab.toml.",
         ),
     ] = None,
+    access: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="The site's access rules. Default: anyone may write."),
+    ] = None,
+    db: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="FILE[,MACRO=VALUE...]", help="Load the site's records after ours. Repeatable."
+        ),
+    ] = None,
+    name: Annotated[
+        str | None,
+        typer.Option(
+            "--name", metavar="NAME", help="Serve the IOC's health, as NAME:HEARTBEAT and so on."
+        ),
+    ] = None,
+    list_all: Annotated[
+        bool, typer.Option("--list", help="Print the records' names, and do not start.")
+    ] = False,
+    archive: Annotated[
+        bool, typer.Option("--archive", help="With --list, print only those worth archiving.")
+    ] = False,
 ) -> None:
     """Serve a lab's devices as an EPICS IOC, in place of a Tango server."""
     _require_epics()
-    serve(plan_ioc(read_lab(file), server), state or file.with_suffix(".state"))
+    site = Site(access, [DatabaseFile.of(each) for each in db or ()], name)
+    plans = plan_ioc(read_lab(file), server)
+    if list_all:
+        typer.echo("\n".join(record_names(plans, site, to_archive=archive)))
+    elif archive:
+        raise ToolError("--archive goes only with --list.")
+    else:
+        serve(plans, state or file.with_suffix(".state"), site)
 
 
 def demo_ioc() -> None:
@@ -59,7 +90,7 @@ def demo_ioc() -> None:
             host = stack.enter_context(Host(entry.new_simulator(), tcp_port=port))
             lab.devices.append(Device(entry.demo_device, entry.name, "", "", {"Port": [host.url]}))
         folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="serial-tango-"))
-        serve(plan_ioc(lab), Path(folder), _WELCOME)
+        serve(plan_ioc(lab), Path(folder), Site(), _WELCOME)
 
 
 def _require_epics() -> None:

@@ -4,12 +4,14 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Output
+from device_servers.epics import access
+from device_servers.epics.plan import argument_name, result_names
+from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Given, Output
 from device_servers.epics.shapes import shape_of
 from device_servers.epics.table import Table
-from device_servers.epics.value import Put, readable
+from device_servers.epics.value import Put, checking, readable
 from protocols.codec import FLAG, Codec, Series
-from protocols.command import Argument, Command, upper_camel
+from protocols.command import Argument, Command
 from protocols.errors import InvalidValueError
 from protocols.live import Live
 from protocols.parameter import checked
@@ -20,26 +22,25 @@ class CommandRecords:
         self, table: Table, live: Live[Any], put: Put, method: Callable[..., Any], declared: Command
     ) -> None:
         self._live, self._put, self._method, self._declared = live, put, method, declared
-        name, count = declared.name, len(declared.returns)
+        group = access.group_of(
+            declared.confirm, is_forbidden=declared.acts and live.driver.read_only
+        )
         self._trigger = table.output(
-            name, shape_of(FLAG), declared.doc, self._begin, "x", exclusive=True
+            declared.name, shape_of(FLAG), declared.doc, self._begin, "x", exclusive=True, ASG=group
         )
         self._arguments: dict[Argument, Output] = {
             each: table.output(
-                self._name_of(each),
+                argument_name(declared, each),
                 shape_of(self._codec(each), each.unit, writable=True),
                 each.label,
                 functools.partial(self._keep, each),
+                ASG=group,
             )
             for each in declared.arguments
         }
         self._results = [
-            table.input(
-                f"{name}_Result{n if count > 1 else ''}",
-                shape_of(self._codec(each), each.unit),
-                each.label,
-            )
-            for n, each in enumerate(declared.returns, 1)
+            table.input(name, shape_of(self._codec(each), each.unit), each.label)
+            for name, each in zip(result_names(declared), declared.returns, strict=True)
         ]
 
     def start(self) -> None:
@@ -49,27 +50,29 @@ class CommandRecords:
             if argument.limits:
                 record.show_range(*argument.limits)
 
-    def _name_of(self, argument: Argument) -> str:
-        return f"{self._declared.name}_{upper_camel(argument.name)}"
+    def _keep(self, argument: Argument, given: Given) -> Callable[[], Alarm]:
+        name, record = argument_name(self._declared, argument), self._arguments[argument]
 
-    def _keep(self, argument: Argument, value: Any) -> Callable[[], Alarm]:
-        def check() -> None:
-            self._arguments[argument].show(None, UNDEFINED)  # No older value outlives a refusal.
-            self._arguments[argument].show(self._accepted(argument, readable(value)))
+        def check(value: Any) -> None:
+            record.show(None, UNDEFINED)  # No older value outlives a refusal.
+            with self._live.recorded(name, [value]):
+                record.show(self._accepted(argument, readable(value)))
 
-        return functools.partial(self._put, self._name_of(argument), check)
+        return functools.partial(self._put, name, check, given)
 
-    def _begin(self, value: Any) -> Callable[[], Alarm]:
-        if value == 0:  # A button sends 0 when it is released.
+    def _begin(self, trigger: Given) -> Callable[[], Alarm]:
+        if trigger.value == 0:  # A button sends 0 when it is released.
             return lambda: NO_ALARM
-        given = {argument: record.given for argument, record in self._arguments.items()}
-        return functools.partial(self._put, self._declared.name, lambda: self._run(value, given))
+        given = {argument: record.given.value for argument, record in self._arguments.items()}
+        run = functools.partial(self._run, given)
+        return functools.partial(self._put, self._declared.name, run, trigger)
 
-    def _run(self, trigger: int | None, given: dict[Argument, Any]) -> None:
+    def _run(self, given: dict[Argument, Any], trigger: int | None) -> None:
         try:
-            if readable(trigger) != 1:
-                raise InvalidValueError(f"Put 1 to run the command, not {trigger}.")
-            arguments = [self._accepted(each, value) for each, value in given.items()]
+            with checking(self._live, self._declared.name, list(given.values())):
+                if readable(trigger) != 1:
+                    raise InvalidValueError(f"Put 1 to run the command, not {trigger}.")
+                arguments = [self._accepted(each, value) for each, value in given.items()]
             result = self._live.complete(lambda: self._live.call(self._method, *arguments))
         except Exception:
             for record in self._results:
@@ -81,7 +84,8 @@ class CommandRecords:
 
     def _accepted(self, argument: Argument, value: Any) -> Any:
         if value is None:
-            raise InvalidValueError(f"Put the {argument.label} to {self._name_of(argument)} first.")
+            name = argument_name(self._declared, argument)
+            raise InvalidValueError(f"Put the {argument.label} to {name} first.")
         return checked(argument.label, value, self._codec(argument), argument.limits, argument.unit)
 
     def _codec(self, argument: Argument) -> Codec[Any]:

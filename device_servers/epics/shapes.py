@@ -10,11 +10,14 @@ from typing import Any
 from softioc import builder
 
 from device_servers.epics.base import Items, parse_number
+from device_servers.epics.plan import has_states
 from protocols.codec import Codec
 
-_MOST_STATES = 16
+_STATES = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF"
+STATE_SEVERITIES = [f"{each}SV" for each in _STATES.split()]
+"""The field that gives each state of a choice its alarm."""
 _INDEXES = 2**16
-_LONGEST_LABEL = 25
+_LONGEST_STRING = 39
 _TEXT_BYTES = 4096
 _LINE_BYTES = 256
 
@@ -36,17 +39,18 @@ class Shape:
     """Stands for no value. If None, the last value stays, and only the alarm tells."""
     is_number: bool = False
     """It is one number, so its record has alarm limits and deadbands."""
+    is_text: bool = False
     form: str = ""
     """How pvAccess clients should print it."""
 
 
 def shape_of(codec: Codec[Any], unit: str = "", *, writable: bool = False) -> Shape:
     kind, length = codec.value_type, codec.max_length
-    if issubclass(kind, Enum) and not length and _fits_states(kind):
+    if issubclass(kind, Enum) and has_states(codec):
         return _states(builder.mbbIn, builder.mbbOut, {each.name: each for each in kind})
     if issubclass(kind, str | Enum):
         return _lines(length) if length else text()
-    if kind is bool and not length:
+    if has_states(codec):
         return _states(builder.boolIn, builder.boolOut, {"False": False, "True": True})
     fields: dict[str, Any] = {"EGU": cut(unit, 15)}
     if kind is int and not length and not writable:
@@ -78,6 +82,18 @@ def text(size: int = _TEXT_BYTES) -> Shape:
         fields={"length": size, "MPST": "On Change", "APST": "On Change"},
         to_epics=lambda value: cut(_word(value), size - 1),
         blank="",
+        is_text=True,
+    )
+
+
+def short_text() -> Shape:
+    """For a reading. Every client takes it for a text without being told."""
+    return Shape(
+        builder.stringIn,
+        builder.stringOut,
+        _same,
+        to_epics=lambda value: cut(value, _LONGEST_STRING),
+        blank="",
     )
 
 
@@ -99,6 +115,7 @@ def _lines(count: int) -> Shape:
         fields=whole.fields,
         to_epics=lambda items: whole.to_epics("\n".join(map(_word, items))),
         blank=(),
+        is_text=True,
     )
 
 
@@ -130,6 +147,8 @@ def _numbers(items: Items) -> list[float]:
 
 
 def _text(size: int, items: Items) -> str:
+    if len(items) == 1 and isinstance(string := items[0], str):  # As a plain caput sends it.
+        items, size = string.encode(), min(size, _LONGEST_STRING)
     if not isinstance(items, bytes):
         raise ValueError("EPICS would take each item for the code of a character.")
     data = items.partition(b"\0")[0]
@@ -140,10 +159,6 @@ def _text(size: int, items: Items) -> str:
 
 def _word(value: Any) -> str:
     return value.name if isinstance(value, Enum) else str(value)
-
-
-def _fits_states(choices: type[Enum]) -> bool:
-    return len(choices) <= _MOST_STATES and all(len(c.name) <= _LONGEST_LABEL for c in choices)
 
 
 def _precision(codec: Codec[Any]) -> int:
