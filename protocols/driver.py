@@ -251,6 +251,10 @@ class Driver(ABC):
         """Whether a read now could give a newer value than the last one. Sends nothing."""
         return True
 
+    def read_seconds(self, parameter: Parameter[Any]) -> float:
+        """About how long a read holds the line, to estimate its load."""
+        return self.bytes_per_read * self.link.settings.byte_seconds
+
     def keeps(self, parameter: Parameter[Any]) -> bool:
         """Whether `Live` should read the value in advance, to have it ready for clients."""
         return parameter.kind is Kind.IDENTITY

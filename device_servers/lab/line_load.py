@@ -1,10 +1,11 @@
 """How much of each port's time a lab's polling needs."""
 
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from device_servers.lab.model import Device
-from protocols.parameter import Kind
+from protocols.parameter import Kind, Parameter
 from protocols.register import Computed
 
 ADVISED_LOAD = 0.6
@@ -15,8 +16,8 @@ def load_warnings(periods: list[tuple[Device, dict[str, int]]]) -> list[str]:
     loads: dict[tuple[str, str], float] = defaultdict(float)
     for device, polling in periods:
         driver = device.unconnected_driver()
-        read_seconds = driver.bytes_per_read * driver.link.settings.byte_seconds
-        loads[device.server, driver.port] += read_seconds * _reads_per_second(device, polling)
+        for parameter, period in _reads(device, polling):
+            loads[device.server, driver.port] += driver.read_seconds(parameter) * 1000 / period
     return [
         f"Polling needs about {load:.0%} of the time of {port} ({server}); above "
         f"{ADVISED_LOAD:.0%} periods may not hold. Poll less often, or raise the baud rate."
@@ -25,7 +26,7 @@ def load_warnings(periods: list[tuple[Device, dict[str, int]]]) -> list[str]:
     ]
 
 
-def _reads_per_second(device: Device, polling: Mapping[str, int]) -> float:
+def _reads(device: Device, polling: Mapping[str, int]) -> Iterable[tuple[Parameter[Any], int]]:
     """Attributes of one register that are polled at one period share a read."""
     periods = {
         each.parameter: period
@@ -33,9 +34,9 @@ def _reads_per_second(device: Device, polling: Mapping[str, int]) -> float:
         if (period := polling.get(each.name.lower())) and each.parameter.kind is not Kind.IDENTITY
     }
     reads = {
-        (parameter.register.whole, period)
+        (parameter.register.whole, period): (parameter, period)
         for parameter, period in periods.items()
         if not isinstance(parameter.register, Computed)
         or all(periods.get(source) != period for source in parameter.follows)
     }
-    return sum(1000 / period for _, period in reads)
+    return reads.values()

@@ -29,7 +29,7 @@ PROFILE = Profile(
     request="read 0B",
     vary=lambda controller, n: controller.supplies[1].pump.hold((n + 1) * 1e-8),
     setting="PumpSize",
-    setting_values=(20, 150, 300),
+    setting_values=(20.0, 150.0, 300.0),
     out_of_range=1300,
     command=("On",),
 )

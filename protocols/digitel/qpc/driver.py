@@ -1,6 +1,7 @@
 """Driver for one supply of a Gamma Vacuum DIGITEL QPC, MPCq, MPCe or MPC."""
 
 from enum import Enum
+from typing import Any
 
 from protocols.codec import FLAG, TEXT, Choice, number
 from protocols.command import Argument, command
@@ -164,10 +165,15 @@ class QPC(Controller):
         self._supply = NumberedSupply(self._channel, self.note_event, self.check_period)
         self._relay = NumberedRelay(self._channel, self.setpoint or self.supply)
         self.link.settings.part = f"Supply {self.supply}"
+        self.link.settings.gap = _ETHERNET_GAP_SECONDS if self._channel.is_telnet else 0.0
 
     @property
     def check_period(self) -> float:
         return _PRESSURE_PERIOD if self._channel.is_telnet else super().check_period
+
+    def read_seconds(self, parameter: Parameter[Any]) -> float:
+        exchanges = 2 if parameter in (QPC.pressure, QPC.current) else 1
+        return exchanges * (self.link.settings.gap or super().read_seconds(parameter))
 
     @command(
         changes=_SWITCHED, caption="Switch high voltage on", confirm="Switch the high voltage on?"
