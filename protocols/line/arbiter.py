@@ -35,6 +35,10 @@ class Arbiter:
             raise
         return self._withdraw(waiter)
 
+    def has_waiter_above(self, priority: Priority) -> bool:
+        with self._guard:
+            return bool(self._waiters) and self._waiters[0][0] < priority
+
     def release(self) -> None:
         with self._guard:
             if self._waiters:

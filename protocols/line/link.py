@@ -45,6 +45,10 @@ class _UnitInDoubtError(Exception):
     """Gives the line back before anything is sent, so that the unit can be asked who it is."""
 
 
+class _OvertakenError(Exception):
+    """Gives the line back before anything is sent, because a more urgent call waits for it."""
+
+
 class Link:
     """`resync` runs before the first exchange and after each failed one. `on_stray` gets
     the bytes that arrived between exchanges.
@@ -201,6 +205,7 @@ class Link:
         has_asked_who = False
 
         def attempt(wire: Wire) -> T:
+            self._give_way_in_gap(wire, call)
             if not has_asked_who and self._doubts_unit(call):  # Only now is the silence over.
                 raise _UnitInDoubtError
             self.counters.retries += failure is not None
@@ -209,6 +214,8 @@ class Link:
         while True:
             try:
                 return self._with_line(call, attempt, quiet=True)
+            except _OvertakenError:
+                continue
             except _UnitInDoubtError:
                 self.confirm_unit()
                 has_asked_who = True
@@ -220,6 +227,15 @@ class Link:
                 if max(self._failures, failed_tries) >= self.settings.tries:
                     raise
                 failure, has_asked_who = error, False
+
+    def _give_way_in_gap(self, wire: Wire, call: Call) -> None:
+        """Or else a poll would slip in after each of a client's exchanges, and double its time."""
+        if self.settings.gap and (line := self.line):
+            started = time.monotonic()
+            wire.keep_gap()
+            line.load.add(time.monotonic() - started)
+            if line.arbiter.has_waiter_above(call.priority):
+                raise _OvertakenError
 
     def confirm_unit(self) -> None:
         """After a silence long enough for a swap, end the link unless the same unit is there."""

@@ -17,7 +17,7 @@ from protocols.errors import (
     NotSupportedError,
 )
 from protocols.health import Condition
-from protocols.line import Call
+from protocols.line import Call, Priority
 from protocols.simulation import Fault, Host
 from tests.profiles import digitel
 from tests.profiles.qpc import steady
@@ -144,3 +144,18 @@ def test_ethernet_keeps_its_gap_across_all_supplies():
         assert side_by_side(lambda pump: pump.pressure, pumps) == PRESSURES
     assert len(sent) == 8
     assert min(later - earlier for earlier, later in itertools.pairwise(sent)) >= 0.2
+
+
+@pytest.mark.slow
+def test_on_ethernet_a_neighbours_polls_wait_for_a_whole_action():
+    def work(pump):
+        with Call(10, Priority.ACTION if pump is first else Priority.BACKGROUND):
+            if pump is first:
+                pump.configure_setpoint(4e-8, 8e-8)
+                return controller.requests["read 0C"] - polls_before
+            return [pump.voltage for _ in range(4)]
+
+    controller = steady(dialect="telnet")
+    with supplies(controller, dialect="telnet") as (_, first, second):
+        polls_before = controller.requests["read 0C"]
+        assert side_by_side(work, [first, second])[0] <= 1
