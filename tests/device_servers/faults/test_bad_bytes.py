@@ -158,6 +158,6 @@ def test_noise_gives_no_value_and_heals(subjects, outage):
     side_by_side(check, subjects)
 
 
-def test_all_five_share_the_server(subjects):
+def test_all_classes_share_the_server(subjects):
     assert [subject.device.info().dev_class for subject in subjects] == list(INSTRUMENTS)
     assert {subject.device.state() for subject in subjects} == {DevState.ON}
