@@ -97,11 +97,8 @@ class Session(Listener):
             self._in_poll = ()
         self._was_served = was_served
         is_in_outage = not self.live.driver.link.is_up  # Status has a better reason to give then.
-        # A poll waits for little of a long period, so a read that ends later may still keep to it.
-        last = publisher.samples.get(names[0])
-        keeps_period = period > 1 and last is not None and time.time() - last.time < period + wait
         self._late_polls.note_poll(
-            names[0], period, began_at, was_served=was_served or is_in_outage or keeps_period
+            names[0], period, began_at, was_served=was_served or is_in_outage
         )
         nothing = Sample(error=NotConnectedError("The value has not been read yet."))
         found = {name: publisher.samples.get(name, nothing) for name in names}
