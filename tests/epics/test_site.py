@@ -17,8 +17,8 @@ from tests.support.commands import COMMAND, cli
 EAGER = """
 record(bo, "SITE:Pini") { field(PINI, YES) field(VAL, 1) field(OUT, "$(P)Off PP") }
 record(calcout, "SITE:First") {
-    field(INPA, "$(P)Voltage CP") field(CALC, "A>0") field(OOPT, "Transition To Non-zero")
-    field(OUT, "$(P)Off PP")
+    field(INPA, "$(P)CalibrationFactor_RBV CP") field(CALC, "A>0")
+    field(OOPT, "Transition To Non-zero") field(OUT, "$(P)Off PP")
 }
 record(calcout, "SITE:Interlock") {
     field(INPA, "$(P)Pressure CP") field(CALC, "A>1e-4") field(OOPT, "Transition To Non-zero")
@@ -53,9 +53,9 @@ def test_the_sites_records_send_nothing_at_start_but_act_later(site, module_ioc)
     pump = site[0]["DigitelSPCe"]
     assert not pump.simulator.actions
     assert module_ioc.process.output().count("Off is refused, because the IOC is starting") == 2
-    before, pump.simulator.pressure = pump.simulator.pressure, 2e-4
+    before, pump.simulator.pump.pressure = pump.simulator.pump.pressure, 2e-4
     module_ioc.wait_for_log("Off: done. (from a link)")
-    pump.simulator.pressure = before
+    pump.simulator.pump.pressure = before
     run_base("caput", "-c", "SITE:On", 1)
     assert (pump.ca["State"], len(pump.simulator.actions)) == ("ON", 2)
     assert "On: done. (from a link)" not in module_ioc.process.output()
