@@ -13,7 +13,7 @@ from protocols.catalog import Catalog
 from protocols.simulation import Host
 from protocols.text.simulation import TextSimulator
 from tests.facility.site import free_port
-from tests.support import Events, fails_with, transcript, wait_for_state
+from tests.support import Events, fails_with, transcript, wait_for_state, wait_until
 from tests.support.blocks import take_blocks
 from tests.support.commands import COMMAND, background
 from tests.support.examples import guides_commands, install_outside_package
@@ -65,7 +65,7 @@ def test_its_own_tests_pass_with_the_conformance_suite(package):
     (tests,) = take_blocks("docs/adding-an-instrument.md", "python", "Conformance")
     (package / "test_lakeshore336.py").write_text(tests)
     # Our own classes run the rest, which takes half a minute.
-    chosen = "manuals or sensor or metadata or every_attribute or after_a_write or read_only"
+    chosen = "manuals or sensor or metadata or every_attribute or change_nothing"
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:sardana_pool_plugins", "-k", chosen]
     run = subprocess.run(command, cwd=package, capture_output=True, text=True)
     assert re.search(r"^\d+ passed, \d+ deselected in", run.stdout, re.MULTILINE), run.stdout
@@ -91,7 +91,10 @@ def test_tango_serves_the_bare_driver(lab, sandbox, simulator, monkeypatch):
         events.wait_for("InputCTemperature", 77.35)
         simulator.replies["RDGST? C"] = "032"
         events.wait_for("InputCTemperature", None)
-    assert device.read_attribute("InputCSensor").quality == AttrQuality.ATTR_VALID
+    assert device.read_attribute("InputCSensor").quality == AttrQuality.ATTR_WARNING
+    polls = simulator.requests["KRDG? D"]
+    wait_until(lambda: simulator.requests["KRDG? D"] > polls + 2)
+    assert device.status() == "Ready."  # A poll of all four takes longer than Tango waits.
     assert not simulator.violations
 
 

@@ -89,6 +89,9 @@ class Session(Listener):
         # A first poll can come before Tango has noted the period, which is then 0.
         period = self._device.get_attribute_poll_period(names[0]) / 1000
         wait = self._patience(names, period)
+        has_kept_up = (
+            not self.live.pending_reads
+        )  # Slow reads may outlast a poll, and not its period.
         self._in_poll = () if alarms.with_limits(self._device) else attributes
         try:
             with self._monitor.left():
@@ -98,7 +101,7 @@ class Session(Listener):
         self._was_served = was_served
         is_in_outage = not self.live.driver.link.is_up  # Status has a better reason to give then.
         self._late_polls.note_poll(
-            names[0], period, began_at, was_served=was_served or is_in_outage
+            names[0], period, began_at, was_served=was_served or has_kept_up or is_in_outage
         )
         nothing = Sample(error=NotConnectedError("The value has not been read yet."))
         found = {name: publisher.samples.get(name, nothing) for name in names}

@@ -42,8 +42,10 @@ class Port(ABC):
 
     is_paced = True
     """Bytes arrive no faster than the baud rate that we have set."""
-    silent_since = 0.0
-    """When the last byte came or left. `Wire` keeps it."""
+
+    def __init__(self) -> None:
+        self.silent_since = time.monotonic()
+        """When the last byte came or left, or may have before we opened it. `Wire` keeps it."""
 
     def read(self, seconds: float) -> bytes:
         """What has arrived, waiting up to `seconds` for the first byte."""
@@ -89,6 +91,7 @@ class _PySerialPort(Port):
     """The base of the ports that pyserial opens."""
 
     def __init__(self, url: str, settings: LinkSettings) -> None:
+        super().__init__()
         self._format = self._format_for(settings)
         # One short timeout for good: setting it again makes RFC 2217 renegotiate.
         self._serial = serial.serial_for_url(url, timeout=0.002, exclusive=True, **self._format)
@@ -207,6 +210,7 @@ class _SocketPort(Port):
     is_paced = False
 
     def __init__(self, url: str, timeout: float) -> None:
+        super().__init__()
         parts, self._timeout = urlsplit(url), timeout
         seconds = max(_SHORTEST_CONNECT_SECONDS, _CONNECT_TIMEOUTS * timeout)
         self._socket = socket.create_connection((parts.hostname, parts.port or 0), seconds)

@@ -25,7 +25,7 @@ class TextSimulator(Simulator):
     @staticmethod
     def of(driver_class: type[TextDriver]) -> "type[TextSimulator]":
         name = f"{driver_class.__name__}Simulator"
-        return type(name, (TextSimulator,), {"driver_class": driver_class})
+        return type(name, (TextSimulator,), {"driver_class": driver_class, "__module__": __name__})
 
     def __init__(self, baud_rate: int | None = None, address: int | None = None) -> None:
         declared = self.driver_class
