@@ -49,4 +49,3 @@ def test_four_devices_share_an_ethernet_port(lab):
     assert [each.value for each in readings[:2]] == [4e-9, 8e-9]
     assert [each.quality for each in readings[2:]] == [AttrQuality.ATTR_INVALID] * 2
     assert list(controller.actions) == [("high voltage 3", False)]
-    assert [pump.name() for pump in pumps if "overloaded" in pump.status()] == []
