@@ -11,7 +11,7 @@ from protocols.errors import RejectedError
 from protocols.register import Computed
 from protocols.simulation import Host
 from tests.support.commands import background, cli
-from tests.support.snapshots import check_snapshot_from_a_port
+from tests.support.snapshots import check_snapshot_from_a_port, section_and_flags
 from tests.support.subject import every_class, start_all
 
 
@@ -34,15 +34,16 @@ def test_restore_writes_only_what_differs_and_only_when_asked(subjects, class_na
     name, (first, second, *_) = subject.profile.setting, subject.profile.setting_values
     subject.device.write_attribute(name, first)
     cli("settings", "save", subject.name, file)
-    assert tomllib.loads(file.read_text())["settings"][name] == pytest.approx(first)
+    section, flags = section_and_flags(class_name)
+    assert tomllib.loads(file.read_text())[section][name] == pytest.approx(first)
     assert cli("settings", "diff", subject.name, file) == "No differences.\n"
 
     subject.device.write_attribute(name, second)
     subject.simulator.actions.clear()
     assert cli("settings", "diff", subject.name, file, status=1).startswith(f"{name}: ")
-    assert "--write" in cli("settings", "restore", subject.name, file)
+    assert "--write" in cli("settings", "restore", subject.name, file, *flags[1:])
     assert not subject.simulator.actions
-    assert "All read back" in cli("settings", "restore", subject.name, file, "--write")
+    assert "All read back" in cli("settings", "restore", subject.name, file, *flags)
     assert len(subject.simulator.actions) == 1
     assert subject.truth(name) == first
 
@@ -115,12 +116,13 @@ def test_a_bad_file_writes_nothing(subjects, file, text, message):
 def test_settings_that_have_lost_their_heading_are_refused(subjects, class_name, file):
     subject = subjects[class_name]
     cli("settings", "save", subject.name, file)
+    first_setting = next(iter(tomllib.loads(file.read_text())["settings"]))
     text = file.read_text().replace("[settings]\n", "")
     for damaged in (text, re.sub(r"\[identity.*", "", text)):
         file.write_text(damaged)
         for command in ("diff", "restore"):
             output = cli("settings", command, subject.name, file, status=2)
-            assert subject.profile.setting in output
+            assert first_setting in output
             assert "[settings] missing" in output
 
 
@@ -188,8 +190,8 @@ def test_a_pattern_and_a_folder_and_what_is_never_restored(subjects, tmp_path):
     pump, folder = subjects["DigitelSPCe"], tmp_path / "spares"
     pattern = f"{pump.name.partition('/')[0]}/[df]*"
     pump.device.AutoRestart = "NO"
-    assert cli("settings", "save", pattern, folder).count("Saved") == 2
-    assert cli("settings", "diff", pattern, folder).count("No differences") == 2
+    assert cli("settings", "save", pattern, folder).count("Saved") == 3
+    assert cli("settings", "diff", pattern, folder).count("No differences") == 3
     pump.device.AutoRestart = "YES"
     pump.simulator.actions.clear()
     difference = "AutoRestart: YES -> NO (never restored)"
