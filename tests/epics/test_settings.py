@@ -6,6 +6,7 @@ import pytest
 from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Host
 from tests.released.pins import SECOND
+from tests.released.tango_system import PACKAGES
 from tests.support.commands import cli
 from tests.support.snapshots import check_snapshot_from_a_port
 from tests.support.subject import every_class
@@ -28,10 +29,10 @@ def test_a_snapshot_from_a_port_restores_through_an_ioc(rigs, class_name, tmp_pa
     first, second = (tomllib.loads(each.read_text()) for each in (file, again))
     assert repr(second) == repr(first | {key: second[key] for key in ("device", "saved")})
 
-    released = SECOND.data / "snapshots" / f"{class_name}.toml"
-    assert "All read back" in cli(
-        "settings", "restore", target, released, "--write", "--calibration"
-    )
+    if class_name in PACKAGES:  # That release had the class.
+        released = SECOND.data / "snapshots" / f"{class_name}.toml"
+        flags = "--write", "--calibration"
+        assert "All read back" in cli("settings", "restore", target, released, *flags)
 
 
 def test_describe_has_the_description_and_what_is_refused(rigs):
