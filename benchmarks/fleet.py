@@ -12,7 +12,7 @@ import tango
 
 from benchmarks.farm import Farm
 from device_servers.core.polling import DEFAULTS_APPLIED, POLLED
-from device_servers.registry import INSTRUMENTS
+from device_servers.registry import IN_DEMO, INSTRUMENTS
 from device_servers.tools.sandbox import Sandbox
 from tests.profiles import profile_of
 from tests.support import wait_for_state
@@ -62,7 +62,7 @@ class Fleet(ExitStack):
 
     def silence_every_tenth(self) -> None:
         """The same number of each class."""
-        dead = [each for each in self.healthy if each.number // len(INSTRUMENTS) % 10 == 0]
+        dead = [each for each in self.healthy if each.number // len(IN_DEMO) % 10 == 0]
         self.healthy = [each for each in self.healthy if each not in dead]
         for member in dead:
             self._farm.silence(member.number)
@@ -113,7 +113,7 @@ class Fleet(ExitStack):
 
 
 def classes_by_turns(count: int) -> list[str]:
-    return list(itertools.islice(itertools.cycle(INSTRUMENTS), count))
+    return list(itertools.islice(itertools.cycle(each.name for each in IN_DEMO), count))
 
 
 def intervals(device: tango.DeviceProxy, name: str, since: float) -> Any:
