@@ -1,7 +1,8 @@
-"""Tango class of the DIGITEL SPCe ion pump controller."""
+"""Tango classes of the DIGITEL ion pump controllers."""
 
 from device_servers.core import Instrument, configure, expose
 from protocols.digitel import Digitel
+from protocols.digitel.qpc import QPC
 
 
 class DigitelSPCe(Instrument[Digitel]):
@@ -52,3 +53,33 @@ class DigitelSPCe(Instrument[Digitel]):
     Reset = expose(Digitel.reset)
     SetAddress = expose(Digitel.set_address)
     SetInterface = expose(Digitel.set_interface)
+
+
+class DigitelQPC(Instrument[QPC]):
+    """One supply of a Gamma Vacuum DIGITEL QPC, MPCq, MPCe or MPC ion pump controller."""
+
+    driver_class = QPC
+
+    Address = configure(QPC.address)
+    Dialect = configure(QPC.dialect)
+    Supply = configure(QPC.supply)
+    Setpoint = configure(QPC.setpoint)
+
+    Pressure = expose(QPC.pressure)
+    Current = expose(QPC.current)
+    Voltage = expose(QPC.voltage, abs_change=10)
+    HighVoltage = expose(QPC.high_voltage)
+    SupplyStatus = expose(QPC.supply_status)
+    DisplayUnit = expose(QPC.display_unit)
+    SetpointOn = expose(QPC.setpoint_on)
+    SetpointOff = expose(QPC.setpoint_off)
+    SetpointRelay = expose(QPC.setpoint_relay)
+    PumpSize = expose(QPC.pump_size)
+    CalibrationFactor = expose(QPC.calibration_factor)
+    AutoRestart = expose(QPC.auto_restart)
+    Model = expose(QPC.model)
+    FirmwareVersion = expose(QPC.firmware_version)
+
+    On = expose(QPC.on)
+    Off = expose(QPC.off)
+    ConfigureSetpoint = expose(QPC.configure_setpoint)

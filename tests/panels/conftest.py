@@ -16,6 +16,7 @@ from device_servers.panels.sender import Sender
 from device_servers.registry import INSTRUMENTS
 from device_servers.tools.demo import running_demo
 from tests.support import wait_until
+from tests.support.lab import Lab
 
 from PyQt5.QtTest import QTest  # isort: skip
 
@@ -130,15 +131,25 @@ def demo():
 
 
 @pytest.fixture(scope="session")
-def operate(demo, screen):
+def lab_beside_demo(demo):
+    with Lab(demo.sandbox) as lab:
+        yield lab
+
+
+@pytest.fixture(scope="session")
+def operate(demo, lab_beside_demo, screen):
     """Gives the operator of a class's panel in the demo, with `host`, `simulator` and `device`."""
     operators = {}
 
     def at(class_name, tab="Operation"):
         if class_name not in operators:
-            name = INSTRUMENTS[class_name].demo_device
-            operator = operators[class_name] = screen.operate(name)
-            operator.host, operator.device = demo.hosts[name], demo.devices[name]
+            if (entry := INSTRUMENTS[class_name]).is_in_demo:
+                device, host = demo.devices[entry.demo_device], demo.hosts[entry.demo_device]
+            else:
+                rig = lab_beside_demo.rig(class_name)
+                device, host = rig.device, rig.host
+            operator = operators[class_name] = screen.operate(device.name())
+            operator.host, operator.device = host, device
             operator.simulator = operator.host.simulators[0]
         operator = operators[class_name]
         screen.wait_until(lambda: operator.device.state().name not in ("MOVING", "UNKNOWN"))

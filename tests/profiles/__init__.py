@@ -7,4 +7,5 @@ from device_servers.testing import Profile as Profile
 
 
 def profile_of(class_name):
-    return importlib.import_module(f"{__name__}.{INSTRUMENTS[class_name].package}").PROFILE
+    module = INSTRUMENTS[class_name].package.rpartition(".")[2]
+    return importlib.import_module(f"{__name__}.{module}").PROFILE
