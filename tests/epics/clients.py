@@ -30,19 +30,22 @@ class PutRefusedError(Exception):
     """EPICS itself refused the put, so the IOC's handler never saw it."""
 
 
-def base_tool(name):
-    """The path of one of EPICS Base's own programs."""
+def start_base(name, *arguments):
+    """Start one of EPICS Base's own programs."""
     if not (path := shutil.which(name)):
         (pytest.fail if os.environ.get("CI") else pytest.skip)(f"{name} is not installed")
-    return path
+    return subprocess.Popen(
+        [path, "-w", "10", *map(str, arguments)],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        env=os.environ | {"PATH": ""},  # Or it would start a caRepeater, which outlives the test.
+    )
 
 
 def run_base(name, *arguments):
     """Returns all that it has printed."""
-    # Without a PATH it cannot start a caRepeater, which would outlive the test.
-    command, environment = [base_tool(name), "-w", "10", *map(str, arguments)], {"PATH": ""}
-    run = subprocess.run(command, capture_output=True, text=True, env=os.environ | environment)
-    return run.stdout + run.stderr
+    return "".join(start_base(name, *arguments).communicate())
 
 
 class ChannelAccess:

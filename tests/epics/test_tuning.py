@@ -1,7 +1,6 @@
 """What operators and the lab's file make of a record's alarms, deadbands and limits."""
 
 import json
-import subprocess
 from contextlib import nullcontext, suppress
 
 import pytest
@@ -10,7 +9,7 @@ from caproto import ChannelType
 from device_servers.client import pending
 from device_servers.client.ioc import IocClient
 from protocols.errors import InvalidValueError
-from tests.epics.clients import PutRefusedError, base_tool, run_base
+from tests.epics.clients import PutRefusedError, run_base, start_base
 from tests.epics.harness import both_protocols
 from tests.support import wait_until
 from tests.support.commands import cli
@@ -118,8 +117,7 @@ def test_the_pressure_is_archived_at_15_percent_until_that_is_tuned(rigs):
 
     pump.ca.write("Pressure_Period", 0.05)
     reach(2e-6)
-    command = [base_tool("camonitor"), "-m", "l", "-t", "n", pump.prefix + "Pressure"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as monitor:
+    with start_base("camonitor", "-m", "l", "-t", "n", pump.prefix + "Pressure") as monitor:
 
         def archived():
             return pytest.approx(float(monitor.stdout.readline().split()[1]), rel=0.04, abs=0)
