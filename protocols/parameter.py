@@ -168,9 +168,9 @@ class Parameter(Generic[T]):
         """The default thresholds in percent, by their keys in a lab's file.
 
         A reading that spans decades has two or three digits. Each step of the last is a change,
-        but a flicker is not worth archiving.
+        but a flicker is not worth archiving. One that follows a setting does not flicker.
         """
-        if not (self.codec.decades and self.kind is Kind.READING):
+        if not (self.codec.decades and self.kind is Kind.READING) or self.follows:
             return {}
         return {"rel_change": 0.5} | ({} if self.noise else {"archive_rel_change": 15})
 
