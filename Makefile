@@ -74,7 +74,7 @@ screenshots: .venv/installed-facility
 # Moves every pin to the newest release that fits.
 pins:
 	$(PYTHON) -m venv --clear .venv-pins
-	.venv-pins/bin/python -m pip install --quiet '.[bluesky,epics,gui,test,test-epics,test-facility]'
+	.venv-pins/bin/python -m pip install --quiet '.[bluesky,epics,gui,test,test-bluesky,test-epics,test-facility]'
 	.venv-pins/bin/python -m pip freeze --exclude serial-tango > constraints.txt
 	rm -r .venv-pins
 
@@ -86,8 +86,8 @@ pins:
 .venv/installed-gui: EXTRAS = gui
 .venv/installed-epics: EXTRAS = epics
 .venv/installed-test: EXTRAS = test
-.venv/installed-test-epics: EXTRAS = bluesky,epics,test,test-epics
-.venv/installed-facility: EXTRAS = bluesky,gui,test,test-facility
+.venv/installed-test-epics: EXTRAS = bluesky,epics,test,test-bluesky,test-epics
+.venv/installed-facility: EXTRAS = bluesky,gui,test,test-bluesky,test-facility
 .venv/installed-%: .venv/installed
 	$(BIN)/python $(PIP) --editable '.[$(EXTRAS)]'
 	@touch $@

@@ -13,10 +13,10 @@ from typing import IO, Annotated
 import typer
 
 from device_servers.cli.targets import Properties, TargetName, Yes, ask, opened, tell
+from device_servers.client.stream import StreamReader
 from device_servers.ending import stop_request
 from device_servers.errors import ToolError, known_name
-from device_servers.tools.rows import Row, Rows, periodic_rows
-from device_servers.tools.stream_log import StreamLog
+from device_servers.tools.rows import Row, Rows, periodic_rows, stream_rows
 
 _PERIODS = (0.001, 86400)
 
@@ -46,13 +46,13 @@ def log(
         raise ToolError(f"--period must be from {_PERIODS[0]} to {_PERIODS[1]} seconds.")
     with opened(target, properties) as instrument:
         names = [known_name(each, instrument.attributes, "attribute") for each in attributes]
-        burst_log = StreamLog(instrument, names, tell) if burst else None
+        stream = StreamReader(instrument, names, tell) if burst else None
         exists = output is not None and os.path.exists(output)  # noqa: PTH110 (it never raises)
         if exists and output and output.is_file():
             ask(f"Overwrite {output}?", yes)
         stop = stop_request()
-        if burst_log:
-            rows = burst_log.rows(stop)
+        if stream:
+            rows = stream_rows(stream, stop)
         else:
             rows = periodic_rows(instrument, names, period or 1.0, stop, tell)
         with closing(rows):

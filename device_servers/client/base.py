@@ -1,6 +1,7 @@
 """What every way to an instrument offers. Values are plain: a choice is its label."""
 
 import inspect
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Future
@@ -130,6 +131,14 @@ class Client(ABC):
         self, names: Sequence[str], hear: Callable[[Reading], None]
     ) -> AbstractContextManager[None]:
         """Meanwhile `hear` gets, in any thread, each block of these streamed attributes."""
+
+    def watching(self, name: str, hear: Callable[[Reading], None]) -> AbstractContextManager[None]:
+        """Meanwhile `hear` gets, in any thread, each change of a value, and each loss of it."""
+        raise errors.NotSupportedError(f"{self.name} has no server that could send events.")
+
+    def warning_limits(self, name: str) -> Limits:
+        """Between these, a WARNING is the driver's own doubt, and not an operator's limit."""
+        return -math.inf, math.inf
 
     def close(self) -> None:  # noqa: B027
         """Free what it holds."""

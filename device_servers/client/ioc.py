@@ -2,6 +2,7 @@
 
 import functools
 import json
+import math
 import time
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, InvalidStateError
@@ -118,6 +119,27 @@ class IocClient(Client):
                     closing(_context().monitor(self._prefix + name, listener, _QUEUED))
                 )
             yield
+
+    @contextmanager
+    def watching(self, name: str, hear: Callable[[Reading], None]) -> Iterator[None]:
+        has_connected = False
+
+        def on_update(record: Any) -> None:
+            nonlocal has_connected
+            if not isinstance(record, Exception):
+                has_connected = True
+                hear(self._reading(name, record))
+            elif has_connected:  # p4p begins every monitor with a disconnection.
+                hear(Reading(name, time.time(), reason=NotConnectedError.reason, error=str(record)))
+
+        address = self._prefix + self._readback(name)
+        with closing(_context().monitor(address, on_update, _QUEUED, notify_disconnect=True)):
+            yield
+
+    def warning_limits(self, name: str) -> Limits:
+        (record,) = self._get(self._readback(name))
+        low, high = record.valueAlarm.lowWarningLimit, record.valueAlarm.highWarningLimit
+        return -math.inf if math.isnan(low) else low, math.inf if math.isnan(high) else high
 
     def _readback(self, name: str) -> str:
         return f"{name}_RBV" if f"{name}_RBV" in self._records else name

@@ -127,6 +127,26 @@ class TangoClient(Client):
                     stack.callback(self._unsubscribe, subscribe(name))
             yield
 
+    @contextmanager
+    def watching(self, name: str, hear: Callable[[Reading], None]) -> Iterator[None]:
+        def on_event(event: Any) -> None:
+            if event.err:
+                hear(_failed(name, _translated(tango.DevFailed(*event.errors))))
+            else:
+                hear(self._reading(name, event.attr_value))
+
+        change, keeps_trying = tango.EventType.CHANGE_EVENT, tango.EventSubMode.Stateless
+        with tango_errors(f"Cannot subscribe to {name}"):
+            number = self._device.subscribe_event(name, change, on_event, sub_mode=keeps_trying)
+        try:
+            yield
+        finally:
+            self._unsubscribe(number)
+
+    def warning_limits(self, name: str) -> Limits:
+        alarms = _asked(lambda: self._device.get_attribute_config(name)).alarms
+        return _number(alarms.min_warning, -math.inf), _number(alarms.max_warning, math.inf)
+
     def _unsubscribe(self, subscription: int) -> None:
         with suppress(tango.DevFailed):
             self._device.unsubscribe_event(subscription)

@@ -4,9 +4,11 @@ import re
 import threading
 import time
 from collections.abc import Callable, Generator, Sequence
+from contextlib import closing
 from typing import Any, NamedTuple
 
 from device_servers.client.base import Client, Reading
+from device_servers.client.stream import StreamReader
 from protocols.plain import as_text, iso_time
 
 
@@ -55,3 +57,10 @@ def _cell(value: Any) -> str:
         return text
     text = re.sub(r';(?=[\s"]*[-=+@])', ";'", text)  # Some spreadsheets split cells at semicolons.
     return text if text[0].isalpha() else f"'{text}"
+
+
+def stream_rows(stream: StreamReader, stop: threading.Event) -> Rows:
+    with closing(stream.blocks(stop)) as blocks:
+        for times, columns in blocks:
+            for at, *values in zip(times, *columns, strict=True):
+                yield Row(at, values)

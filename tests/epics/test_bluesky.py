@@ -3,6 +3,7 @@
 import pytest
 
 from device_servers.bluesky.epics import EpicsAxis, EpicsReadable
+from device_servers.client.ioc import IocClient
 from protocols import errors
 from tests.epics.harness import both_protocols
 from tests.support import wait_until
@@ -20,6 +21,7 @@ def rigs(module_ioc):
         for role, name in scans.CLASSES.items()
     }
     rigs["capacitor"].entry["attributes"] = {"Temperature": {"max_warning": 1}}
+    rigs["old"].entry["attributes"] = {"StepPosition": {"max_warning": 1}}
     module_ioc.start()
     return rigs
 
@@ -29,6 +31,7 @@ def bench(rigs):
     return scans.Bench(
         EpicsAxis,
         EpicsReadable,
+        IocClient,
         {role: rig.prefix for role, rig in rigs.items()},
         {role: rig.host for role, rig in rigs.items()},
         lambda role: rigs[role].pva["State"],
@@ -63,8 +66,8 @@ def test_the_end_of_the_ioc_fails_a_move_and_nothing_is_sent_later(bench, ioc):
     assert len(drive.actions) == 2
 
 
-def test_the_manual_runs_without_tango(ioc):
+def test_the_manual_runs_without_tango(ioc, tmp_path):
     ioc.launch("demo", "--epics")
-    for device in ("ZOOM", "PYROMETER"):
+    for device in ("ZOOM", "PYROMETER", "PUMP"):
         wait_until(lambda: ioc.client("pva").read(f"DEMO:{device}:1:State").value == "ON")  # noqa: B023
-    scans.run_the_manual("epics", without=["tango", "softioc"])
+    scans.run_the_manual("epics", tmp_path, without=["tango", "softioc"])

@@ -34,7 +34,10 @@ def test_the_bluesky_classes_and_their_arguments():
 def test_data_keys_over_epics(rigs):
     prefixes = {name: rig.prefix for name, rig in rigs.items()}
     now = describe_data_keys(EpicsAxis, EpicsReadable, prefixes)
-    assert_kept(SECOND.pinned("epics_data_keys"), now)
+    released = SECOND.pinned("epics_data_keys")
+    # The one correction: it was a text here, and has always been a list over Tango.
+    released["ThermoMeterCT"]["configuration"]["it-BurstFields"].update(dtype="array", shape=[None])
+    assert_kept(released, now)
 
 
 def test_data_keys_over_tango(sandbox):

@@ -1,10 +1,13 @@
 """Bluesky over Tango."""
 
+import signal
+
 import pytest
 
 from device_servers.bluesky.tango import TangoAxis, TangoReadable
+from device_servers.client.tango_device import TangoClient
 from protocols import errors
-from tests.support import wait_for_state
+from tests.support import wait_for_state, wait_until
 from tests.support.commands import background
 
 pytest.register_assert_rewrite("tests.support.scans")
@@ -23,13 +26,15 @@ def bench(module_lab):
     devices = dict(zip(names, module_lab.start(), strict=True))
     for device in devices.values():
         wait_for_state(device, "ON")
-    config = devices["capacitor"].get_attribute_config("Temperature")
-    config.alarms.max_warning = "1"
-    devices["capacitor"].set_attribute_config(config)
+    for role, name in (("capacitor", "Temperature"), ("old", "StepPosition")):
+        config = devices[role].get_attribute_config(name)
+        config.alarms.max_warning = "1"
+        devices[role].set_attribute_config(config)
     wait_for_state(devices["capacitor"], "ALARM")
     return scans.Bench(
         TangoAxis,
         TangoReadable,
+        TangoClient,
         names,
         hosts,
         lambda role: devices[role].state().name,
@@ -42,11 +47,45 @@ def test_the_end_of_the_server_fails_a_move(bench, lab):
     drive = rig.simulator
     axis = bench.connected(TangoAxis(rig.device.name(), "StepPosition", "axis"))
     drive.max_steps_per_second = 200
-    with scans.during_the_move(drive, lab.stop), scans.failing(errors.NotConnectedError, "State"):
+    ending = scans.during_the_move(drive, lab.stop)
+    with ending, scans.failing(errors.OutcomeUnknownError, "It was sent"):
         bench.move(axis, 100)
 
 
-def test_the_manual_runs_without_epics(monkeypatch):
+def test_a_target_that_another_client_replaces_fails_the_move(bench, lab):
+    rig = lab.rig("CometCapacitor", LatestTargetWins=True)
+    axis = bench.connected(TangoAxis(rig.device.name(), "StepPosition", "axis"))
+    bench.move(axis, 500)
+    rig.simulator.max_steps_per_second = 1000
+    replacing = scans.during_the_move(
+        rig.simulator, lambda: setattr(rig.device, "StepPosition", 900)
+    )
+    with replacing, scans.failing(errors.SupersededError, "a later target, 900"):
+        bench.move(axis, 1200)
+
+
+def test_a_write_whose_reply_is_late_has_an_unknown_outcome(bench, lab):
+    rig = lab.rig("CometCapacitor")
+    axis = bench.connected(TangoAxis(rig.device.name(), "StepPosition", "axis"))
+    send = axis._client.send_value
+
+    def send_to_a_stalled_server(*arguments):
+        lab.process.send_signal(signal.SIGSTOP)
+        try:
+            return send(*arguments)
+        finally:
+            lab.process.send_signal(signal.SIGCONT)
+
+    axis._client.send_value = send_to_a_stalled_server
+    with scans.failing(errors.OutcomeUnknownError, "no answer came"):
+        bench.move(axis, 700)
+    wait_until(lambda: rig.simulator.step_position == 700)
+    assert len(rig.simulator.actions) == 1
+
+
+def test_the_manual_runs_without_epics(monkeypatch, tmp_path):
     with background("demo", "--port", 0) as demo:
         monkeypatch.setenv("TANGO_HOST", demo.stdout.readline().strip().removeprefix("TANGO_HOST="))
-        scans.run_the_manual("tango", without=["p4p", "aioca", "softioc", "epicscorelibs"])
+        scans.run_the_manual(
+            "tango", tmp_path, without=["p4p", "aioca", "softioc", "epicscorelibs"]
+        )

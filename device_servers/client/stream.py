@@ -1,17 +1,17 @@
-"""Every sample of an instrument's stream, as rows."""
+"""Every sample of an instrument's stream, in blocks."""
 
 import itertools
 import queue
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from typing import Any, NamedTuple
 
 from device_servers.client import pending
 from device_servers.client.base import Client, Described, Reading
 from device_servers.errors import ToolError
 from device_servers.registry import INSTRUMENTS
-from device_servers.tools.rows import Row, Rows
 from protocols.errors import InstrumentError
 from protocols.health import Condition
 from protocols.plain import iso_time
@@ -21,12 +21,18 @@ _LOOK_SECONDS = 0.1
 _SILENCE_SECONDS = 1.0
 
 
-class StreamLog:
+class Block(NamedTuple):
+    times: list[float]
+    columns: list[list[Any]]
+    """One for each name. Each second without samples gives one sample of None."""
+
+
+class StreamReader:
     """It joins a stream that runs already. Otherwise it starts one, and stops it at the end."""
 
     def __init__(self, client: Client, names: Sequence[str], tell: Callable[[str], None]) -> None:
         self._client, self._tell = client, tell
-        self._stream = stream = _stream_of(client)
+        self._stream = stream = stream_of(client)
         carried = {each[key]: each for each in stream["columns"] for key in ("value", "series")}
         if others := [name for name in names if name not in carried]:
             values = ", ".join(each["value"] for each in stream["columns"])
@@ -39,14 +45,19 @@ class StreamLog:
         self._blocks: dict[float, dict[str, Reading]] = {}
         self._is_ours = False
         self._is_out = False
+        self._has_block = False
+        self._lost = 0
+        self._servers_count = 0
 
-    def rows(self, stop: threading.Event) -> Rows:
+    def blocks(self, stop: threading.Event) -> Generator[Block, None, None]:
         with ExitStack() as stack:
             stack.enter_context(self._client.listening(self._series, self._heard.put))
             is_running = self._state() is StreamState.RUNNING
             if fields := self._choose_fields(is_running):
                 stack.callback(self._put_back, fields)
-            if not is_running:
+            if is_running:
+                self._servers_count = self._read_count() or 0
+            else:
                 self._start()
             stack.callback(self._tell_of_losses)
             stack.callback(self._stop)
@@ -63,6 +74,17 @@ class StreamLog:
             with suppress(queue.Empty):  # The last blocks are still on their way.
                 for _ in itertools.count() if has_ended else range(self._heard.qsize()):
                     yield from self._take(self._heard.get(timeout=2 * _LOOK_SECONDS))
+
+    def count_lost(self) -> int:
+        """The samples lost since we began, on the line or on the way to us. Asks the server."""
+        if (count := self._read_count()) is not None:
+            is_new_stream = count < self._servers_count
+            self._lost += count if is_new_stream else count - self._servers_count
+            self._servers_count = count
+        return self._lost
+
+    def _read_count(self) -> int | None:
+        return self._client.read([self._stream["lost"]])[0].value  # type: ignore[no-any-return]
 
     def _state(self) -> StreamState | None:
         """None while the instrument cannot be reached."""
@@ -93,7 +115,7 @@ class StreamLog:
 
     def _start(self) -> None:
         pending.call(self._client, self._stream["start"]).wait()
-        self._is_ours = True
+        self._is_ours, self._servers_count = True, 0
 
     def _stop(self) -> None:
         is_ours, self._is_ours = self._is_ours, False
@@ -104,10 +126,10 @@ class StreamLog:
                 raise ToolError(f"Cannot make sure that no burst runs. {error}") from None
 
     def _tell_of_losses(self) -> None:
-        if lost := self._client.read([self._stream["lost"]])[0].value:
-            self._tell(f"{lost} of the burst's samples were lost on the line.")
+        if lost := self.count_lost():
+            self._tell(f"{lost} of the burst's samples were lost.")
 
-    def _take(self, reading: Reading) -> Iterator[Row]:
+    def _take(self, reading: Reading) -> Iterator[Block]:
         """The series of one block all have the same time. Over EPICS they come in any order."""
         if reading.value is None:
             return
@@ -119,15 +141,14 @@ class StreamLog:
             older = self._blocks.pop(at)
             if older is block:
                 break
-            if self._times in older:  # Otherwise we began to listen in the middle of it.
+            if self._has_block or self._times in older:  # Or we began in the middle of it.
+                self._lost += len(next(iter(older.values())).value)
                 self._tell(f"{iso_time(at)} A block of samples was lost on its way.")
-        self._is_out = False
-        columns = [block[name].value for name in (self._times, *self._columns)]
-        for at, *values in zip(*columns, strict=True):
-            yield Row(at, values)
+        self._is_out, self._has_block = False, True
+        yield Block(block[self._times].value, [block[name].value for name in self._columns])
 
-    def _bridge_silence(self) -> Iterator[Row]:
-        """An outage ends a stream. It gets an empty row, and our own stream is started again."""
+    def _bridge_silence(self) -> Iterator[Block]:
+        """An outage ends a stream. It gets an empty sample, and our own stream is started again."""
         state = self._state()
         if state is StreamState.STOPPED and not self._is_out:
             self._is_ours = False
@@ -135,14 +156,15 @@ class StreamLog:
         if not self._is_out:
             self._is_out, status = True, self._client.health().text
             self._tell(f"{iso_time(time.time())} No samples are coming. {status}")
-        yield Row(time.time(), [None] * len(self._columns))
+        yield Block([time.time()], [[None] for _ in self._columns])
         if self._is_ours and state in (StreamState.STOPPED, StreamState.FAILED):
             with suppress(ToolError, InstrumentError):
+                self.count_lost()
                 self._choose_fields(is_running=False)  # A server forgets them when it restarts.
                 self._start()
 
 
-def _stream_of(client: Client) -> Described:
+def stream_of(client: Client) -> Described:
     """An older server does not describe its stream, but our own catalog of its class does."""
     stream = client.description.get("stream")
     if not stream and (entry := INSTRUMENTS.get(client.description.get("class", ""))):
