@@ -54,7 +54,7 @@ def test_the_end_of_the_ioc_fails_a_move_and_nothing_is_sent_later(bench, ioc):
     rig = ioc.rig("CometCapacitor")
     drive, axis = rig.simulator, bench.connected(EpicsAxis(rig.prefix, "StepPosition", "axis"))
     drive.max_steps_per_second = 1000
-    killing = scans.during_the_move(drive, ioc.process.kill)
+    killing = scans.during_the_move(rig.host, ioc.process.kill)
     with killing, scans.failing(errors.OutcomeUnknownError, "IOC"):
         bench.move(axis, 100)
     with scans.failing(errors.NotConnectedError, "The IOC does not answer"):

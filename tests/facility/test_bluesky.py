@@ -47,7 +47,7 @@ def test_the_end_of_the_server_fails_a_move(bench, lab):
     drive = rig.simulator
     axis = bench.connected(TangoAxis(rig.device.name(), "StepPosition", "axis"))
     drive.max_steps_per_second = 200
-    ending = scans.during_the_move(drive, lab.stop)
+    ending = scans.during_the_move(rig.host, lab.stop)
     with ending, scans.failing(errors.OutcomeUnknownError, "It was sent"):
         bench.move(axis, 100)
 
@@ -57,9 +57,7 @@ def test_a_target_that_another_client_replaces_fails_the_move(bench, lab):
     axis = bench.connected(TangoAxis(rig.device.name(), "StepPosition", "axis"))
     bench.move(axis, 500)
     rig.simulator.max_steps_per_second = 1000
-    replacing = scans.during_the_move(
-        rig.simulator, lambda: setattr(rig.device, "StepPosition", 900)
-    )
+    replacing = scans.during_the_move(rig.host, lambda: setattr(rig.device, "StepPosition", 900))
     with replacing, scans.failing(errors.SupersededError, "a later target, 900"):
         bench.move(axis, 1200)
 

@@ -18,7 +18,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 
 import pytest
-from bluesky import RunEngine, plan_stubs, plans, preprocessors, suspenders
+from bluesky import Msg, RunEngine, plan_stubs, plans, preprocessors, suspenders
 from bluesky.simulators import check_limits
 from bluesky.utils import FailedStatus, RunEngineInterrupted
 from bluesky_tiled_plugins import TiledWriter
@@ -123,7 +123,7 @@ class Bench:
 
     def paused(self, plan, role):
         """Run it until it is paused in the middle of its first long move."""
-        pausing = during_the_move(self.simulator(role), self.engine.request_pause)
+        pausing = during_the_move(self.hosts[role], self.engine.request_pause)
         with pausing, pytest.raises(RunEngineInterrupted):
             self.run(plan)
         assert self.state(role) == "MOVING"
@@ -141,11 +141,15 @@ def failing(error_class, words):
 
 
 @contextmanager
-def during_the_move(drive, happen):
-    start = drive.step_position
+def during_the_move(host, happen):
+    def position():
+        with host.operating():  # Otherwise the drive's clock stands still until its next message.
+            return host.simulators[0].step_position
+
+    start = position()
 
     def wait():
-        wait_until(lambda: abs(drive.step_position - start) > 50)
+        wait_until(lambda: abs(position() - start) > 50)
         happen()
 
     thread = threading.Thread(target=wait)
@@ -281,7 +285,9 @@ def test_a_jammed_lens_fails_the_scan_and_has_no_position(bench):
 
 def test_overtemperature_fails_a_move_that_arrives(bench, steps):
     drive = bench.simulator("capacitor")
-    overheating = during_the_move(drive, lambda: setattr(drive, "error_bits", 0x10))
+    overheating = during_the_move(
+        bench.hosts["capacitor"], lambda: setattr(drive, "error_bits", 0x10)
+    )
     with overheating, failing(errors.MoveError, "Overtemperature"):
         bench.move(steps, 1200)
     drive.error_bits = 0
@@ -290,7 +296,9 @@ def test_overtemperature_fails_a_move_that_arrives(bench, steps):
 
 def test_a_reset_fails_its_move_and_no_run_takes_a_later_position_for_good(bench, steps):
     drive, readable = bench.simulator("capacitor"), bench.readable("capacitor")
-    resetting = during_the_move(drive, lambda: setattr(drive, "error_bits", 0x20))
+    resetting = during_the_move(
+        bench.hosts["capacitor"], lambda: setattr(drive, "error_bits", 0x20)
+    )
     with resetting, failing(errors.MoveError, "run Initialize"):
         bench.move(steps, 1200)
     try:
@@ -328,7 +336,10 @@ def test_a_jam_fails_a_move_while_a_rival_retries_its_own(bench, steps):
             with suppress(errors.BusyError):
                 return pending.write(rival, "StepPosition", 800).wait()
 
-    with during_the_move(drive, retry), failing(errors.MoveError, "stopped at step 1000"):
+    with (
+        during_the_move(bench.hosts["capacitor"], retry),
+        failing(errors.MoveError, "stopped at step 1000"),
+    ):
         bench.move(steps, 1500)
     assert drive.step_position == 800
 
@@ -336,7 +347,7 @@ def test_a_jam_fails_a_move_while_a_rival_retries_its_own(bench, steps):
 def test_an_outage_fails_a_move_and_a_reading(bench, steps):
     host, readable = bench.hosts["capacitor"], bench.readable("capacitor")
     try:
-        unplugging = during_the_move(host.simulators[0], lambda: host.begin(Outage.VANISH))
+        unplugging = during_the_move(host, lambda: host.begin(Outage.VANISH))
         with unplugging, failing(errors.OutcomeUnknownError, "because the link was lost"):
             bench.move(steps, 1500)
         with failing(errors.NotConnectedError, "Check the"):
@@ -379,7 +390,7 @@ def test_a_stopped_relative_scan_returns_to_its_start(bench, steps):
 
 def test_relative_moves_add_up_from_the_setpoint_until_somebody_else_moves(bench, steps):
     def locate():
-        found.append((yield from plan_stubs.locate(steps)))
+        found.append((yield Msg("locate", steps)))
 
     found = []
     for _ in range(5):
@@ -486,7 +497,7 @@ def test_a_suspender_holds_a_scan_and_a_lost_link_does_not_release_it(bench, ste
     bench.engine.install_suspender(ceiling)
     link.install(bench.engine)
     try:
-        with during_the_move(bench.simulator("capacitor"), heat_and_unplug):
+        with during_the_move(bench.hosts["capacitor"], heat_and_unplug):
             _, points = bench.run(plans.list_scan([], steps, [1500, 1490]))
     finally:
         bench.engine.clear_suspenders()
@@ -589,13 +600,13 @@ def test_a_flight_stores_every_sample_with_its_time_and_counts_the_lost(bench, t
         yield from plan_stubs.prepare(meter, 1.5, wait=True)
         yield from plans.fly([meter], collect_flush_period=0.3)
 
-    pages, writer = [], TiledWriter(tiled)
+    names = []
     with damaging_the_burst(bench):
-        (uid,) = bench.engine(plan(), {"all": writer, "event_page": lambda _, p: pages.append(p)})
+        (uid,) = bench.engine(plan(), [TiledWriter(tiled), lambda name, _: names.append(name)])
     burst, client = tiled[uid]["pyrometer_burst"], bench.client_class(bench.addresses["pyrometer"])
     received, lost = (r.value for r in client.read(["BurstSamplesReceived", "BurstSamplesLost"]))
     times = burst["pyrometer-BurstTimes"].read()
-    assert len(times) == received > len(pages) > 5
+    assert len(times) == received > names.count("event_page") > 5
     assert burst["pyrometer-BurstSamplesLost"].read()[-1] == lost > 0
     assert list(times) == sorted(times) == list(burst["ts_pyrometer-HeadTemperature"].read())
     assert times[-1] - times[0] > 1.4
@@ -657,7 +668,7 @@ def test_plans_run_in_mock_mode_with_the_keys_of_the_real_devices(bench):
     set_mock_value(pyrometer.object_temperature, 321.0)
     scan = plans.rel_scan([pyrometer], zoom, 0, 10, 2)
     descriptor, points = bench.run(preprocessors.fly_during_wrapper(scan, [pyrometer]))
-    assert [each.get("zoom") for each in points] == [1, 11, None]
+    assert [each["zoom"] for each in points] == [1, 11]
     assert {each["pyrometer-ObjectTemperature"] for each in points} == {321}
     assert [call.args for call in get_mock_put(zoom.zoom_position).mock_calls] == [
         (1,),
