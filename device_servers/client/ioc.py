@@ -27,6 +27,7 @@ from device_servers.errors import ToolError
 from protocols.errors import (
     BusyError,
     InstrumentError,
+    InvalidValueError,
     NoMeasurementError,
     NotConnectedError,
     OutcomeUnknownError,
@@ -97,6 +98,8 @@ class IocClient(Client):
         return [each for each in ended if each.arguments == arguments]
 
     def send_value(self, name: str, value: Any) -> "Future[Any]":
+        if isinstance(value, int) and abs(value) >= 1e15:  # As a double, we would not recognise it.
+            raise InvalidValueError(f"{value} is far out of range for {name}.")
         return _Sent(
             self._put(name, value, self.attributes[name].expected),
             lambda: self._check_on_older_ioc(name),
