@@ -50,7 +50,8 @@ def test_refresh_reads_a_value_that_is_not_polled(rigs, protocol):
     assert records["ObjectTemperature"] == pytest.approx(meter.object_temperature, abs=0.051)
 
 
-def test_the_end_of_the_ioc_fails_a_move_and_nothing_is_sent_later(bench, ioc):
+def test_the_end_of_the_ioc_fails_a_move_and_nothing_is_sent_later(bench, ioc, monkeypatch):
+    monkeypatch.setattr("device_servers.client.pending._SILENT_SECONDS", 1)
     rig = ioc.rig("CometCapacitor")
     drive, axis = rig.simulator, bench.connected(EpicsAxis(rig.prefix, "StepPosition", "axis"))
     drive.max_steps_per_second = 1000
