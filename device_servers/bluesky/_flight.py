@@ -28,8 +28,8 @@ class Flight:
         self._stop = threading.Event()
         self._begun: Future[float] = Future()
         self._ended: Future[None] = Future()
-        # It is no daemon, so that even a program that exits stops its burst first.
-        self._thread = threading.Thread(target=self._run, name="flight")
+        # No daemon, unlike the RunEngine's thread, so that a program that exits stops its burst.
+        self._thread = threading.Thread(target=self._run, name="flight", daemon=False)
         self._thread.start()
 
     @property

@@ -656,6 +656,8 @@ def test_the_burst_ends_with_an_aborted_plan(bench, end):
     with pytest.raises(RunEngineInterrupted):
         bench.engine(plan())
     assert bench.state("pyrometer") == "RUNNING"
+    (flight,) = (each for each in threading.enumerate() if each.name == "flight")
+    assert not flight.daemon, "a script that exits now would leave the burst running"
     getattr(bench.engine, end)()
     bench.engine(plan_stubs.null())
     assert bench.state("pyrometer") == "ON"
