@@ -9,10 +9,11 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from device_servers.epics import alarms
+from device_servers.epics import access, alarms, tuning
 from device_servers.epics.command import CommandRecords
 from device_servers.epics.plan import LONGEST_NAME, DevicePlan, Names
-from device_servers.epics.records import NO_ALARM, Alarm
+from device_servers.epics.records import NO_ALARM, Alarm, Given
+from device_servers.epics.senders import ClientPut
 from device_servers.epics.shapes import shape_of, text
 from device_servers.epics.state import StateFile
 from device_servers.epics.table import Table
@@ -27,9 +28,10 @@ from protocols.errors import (
     LinkError,
     reason_of,
 )
-from protocols.health import Condition, Health
+from protocols.health import Condition, Health, Unasked
 from protocols.live import Listener, Live, Sample, history
 from protocols.live.actions import MOST_BYTES, Report
+from protocols.live.supervisor import CONNECTING
 from protocols.parameter import Kind, Parameter
 
 _RANGE_SECONDS = 0.5
@@ -62,6 +64,7 @@ class Device(Listener):
         self._table = table = Table(plan, names)
         self._state = table.input("State", shape_of(Choice(Condition)), "The instrument's state")
         self._status = table.input("Status", text(), "The state's cause, and what to check")
+        self._state.mark_for_archive()
         self._done = table.input("Done", shape_of(FLAG), "False during a move")
         self._write_error = table.input("WriteError", text(), "Why the last put failed, if it did")
         self._pending = table.input(
@@ -81,10 +84,11 @@ class Device(Listener):
             "Refresh",
             text(LONGEST_NAME + 1),
             "Put a value's name to have it read now",
-            lambda name: functools.partial(self._read_now, name),
+            lambda given: functools.partial(self._read_now, given.value),
+            ASG=access.REFRESH,
         )
         self._values = {
-            parameter: ValueRecords(table, live, self._put, parameter, value)
+            parameter: ValueRecords(table, live, self._put, parameter, value, self.state_file)
             for parameter, value in plan.values.items()
         }
         self._commands = [
@@ -107,12 +111,21 @@ class Device(Listener):
         self._live.start()
         threading.Thread(target=self._follow_ranges, name="ranges", daemon=True).start()
 
+    @property
+    def has_first_values(self) -> bool:
+        """Or the first attempt to connect has failed."""
+        return self._health != CONNECTING and not self._live.pending_reads
+
     def close(self) -> None:
         self._closed.set()
         self._ranges_are_stale.set()
         self._live.close()
         if self.state_file.trouble:
             self.state_file.store({})
+
+    def on_field_put(self, put: ClientPut) -> None:
+        self._history.note(put.words.removeprefix(self._plan.prefix), put.client)
+        tuning.keep(self.state_file, self._plan.prefix, put)
 
     def on_sample(self, parameter: Parameter[Any], sample: Sample) -> None:
         if parameter in self._values:
@@ -149,7 +162,8 @@ class Device(Listener):
             condition = Condition.ALARM if condition in (Condition.ON, Condition.OFF) else condition
         if self._shown == (condition, status):
             return
-        state = alarms.OF_CONDITION.get(condition, NO_ALARM)
+        is_unasked = isinstance(self._health, Unasked)
+        state = alarms.UNASKED if is_unasked else alarms.OF_CONDITION.get(condition, NO_ALARM)
         self._shown = Health(condition, status)
         if not self._closed.is_set():
             self._history.note_health(self._shown)
@@ -173,10 +187,10 @@ class Device(Listener):
                 self._events.show(self._history.as_json())
                 self._state_since.show(self._history.state_since)
 
-    def _put(self, name: str, work: Callable[[], object]) -> Alarm:
+    def _put(self, name: str, work: Callable[[Any], object], given: Given) -> Alarm:
         try:
-            with self._live.actions.named(name):
-                work()
+            with self._live.actions.named(name, given.client):
+                work(given.value)
         except Exception as error:
             if not isinstance(error, InstrumentError):
                 _log.exception("The put to %s%s has failed.", self._plan.prefix, name)

@@ -7,8 +7,10 @@ classes take the record's lock and call EPICS Base, as device support in C does.
 
 import ctypes
 import functools
+import logging
 import math
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, ThreadPoolExecutor
@@ -20,22 +22,28 @@ from epicsdbbuilder import ResetRecords, dbd
 from softioc import alarm, builder
 from softioc.pythonSoftIoc import RecordWrapper
 
-from device_servers.epics import base
+from device_servers.epics import base, senders
 from device_servers.epics.shapes import Shape
 
+ARCHIVE = "archive"
+"""The info tag of a record that is worth archiving."""
 _DEVICE_TIME = -2
 _EPICS_EPOCH = 631_152_000
 _VALUE_AND_LOG, _PROPERTY = 0b11, 0b1000
 """Masks of monitor events."""
-_ANY_NUMBER = (-1e12, 1e12)
+ANY_NUMBER = (-1e12, 1e12)
 """A setpoint's range while none is known. A spin box would take 0 to 0 at its word."""
 _puts = ThreadPoolExecutor(sys.maxsize, "put")
 """A put lasts as long as its move, so none may wait for a thread. Each record has one at most."""
-_outputs: dict[str, "Output"] = {}
+_records: dict[str, "Record"] = {}
+_log = logging.getLogger(__name__)
+links_may_put = threading.Event()
+"""Until it is set, only a client's put counts, so that PINI and first values send nothing."""
 
 _lock = base.function("dbScanLock", ctypes.c_void_p)
 _unlock = base.function("dbScanUnlock", ctypes.c_void_p)
 _process = base.function("dbProcess", ctypes.c_void_p)
+_process_soon = base.function("scanOnce", ctypes.c_void_p)
 _reset_alarms = base.function("recGblResetAlarms", ctypes.c_void_p)
 _post = base.function("db_post_events", ctypes.c_void_p, ctypes.c_void_p, ctypes.c_uint)
 
@@ -49,8 +57,37 @@ class Alarm(NamedTuple):
     message: str = ""
 
 
+class RelativeDeadband(NamedTuple):
+    """EPICS has none, so it stands in for the absolute one while the record is processed."""
+
+    field: str
+    last_posted: str
+    """The field that holds the value of the last event."""
+    fraction: float
+    absolute: float
+    """As the lab's file has it, or 0. As in Tango, a change has to pass only one of the two."""
+
+    def width(self, record: Any) -> Any:
+        held, last = getattr(record, self.field), getattr(record, self.last_posted)
+        if held != self.absolute or not math.isfinite(last):  # What the site has tuned wins.
+            return held
+        return type(held)(min(self.fraction * abs(last), held or math.inf))
+
+
+class Given(NamedTuple):
+    """What a put has brought."""
+
+    value: Any = None
+    """None if it is not of the record's type."""
+    client: str = ""
+
+
 NO_ALARM = Alarm()
 UNDEFINED = Alarm(alarm.INVALID_ALARM, alarm.UDF_ALARM)
+
+
+def names_of_ours() -> list[str]:
+    return list(_records)
 
 
 def load_records() -> None:
@@ -67,8 +104,12 @@ def dispatch(func: Callable[..., None], func_args: tuple[Any, ...] = (), **_: ob
 
 
 def _route_put(record: int, items: base.Items, store: Callable[[], bool]) -> bool:
-    output = _outputs.get(ctypes.string_at(record).decode())  # A record begins with its name.
-    return output._on_put(items, store) if output else store()
+    if not (ours := _records.get(base.record_name(record))):
+        return store()
+    put = senders.put_under_way(record)
+    is_good = ours._on_put(items, store, put.client if put else "")
+    # PVXS 1.5 crashes if a put with completion fails, so only Channel Access is told.
+    return is_good or not (put and put.is_channel_access)
 
 
 base.intercept_puts(_route_put)
@@ -80,11 +121,16 @@ class Record:
         self.name: str = wrapper.name
         self._wrapper = wrapper
         self._shape = shape
+        self._state = UNDEFINED
+        _records[self.name] = self
         if shape.form:
             wrapper.add_info("Q:form", shape.form)
 
     def add_info(self, key: str, value: object) -> None:
         self._wrapper.add_info(key, value)
+
+    def mark_for_archive(self) -> None:
+        self.add_info(ARCHIVE, "Monitor")
 
     def show_range(self, low: float, high: float) -> None:
         with self._locked() as record:
@@ -97,6 +143,10 @@ class Record:
             seconds = ctypes.c_uint32.from_address(record.record.value + record.fields["TIME"][0])
             if seconds.value + _EPICS_EPOCH > (now := time.time()):
                 record.TIME = now
+
+    def _on_put(self, items: base.Items, store: Callable[[], bool], client: str) -> bool:
+        _process_soon(self._wrapper._record)  # EPICS may yet set an array's length.
+        return False
 
     def _display_range(self, record: Any, low: float, high: float) -> None:
         if (low, high) != (record.LOPR, record.HOPR):
@@ -119,26 +169,39 @@ class Record:
 
 
 class Input(Record):
-    """Clients cannot write it. It is INVALID until it is first shown."""
+    """Clients can tune it, but not write its value. It is INVALID until it is first shown."""
 
-    def __init__(self, name: str, shape: Shape, **fields: Any) -> None:
-        fields = shape.fields | fields | {"SCAN": "Passive", "PINI": "NO", "TSE": _DEVICE_TIME}
-        super().__init__(shape.make_input(name, *shape.labels, **fields), shape)
+    def __init__(
+        self, name: str, shape: Shape, relative: tuple[RelativeDeadband, ...] = (), **fields: Any
+    ) -> None:
+        self._relative = relative
+        fields |= {"SCAN": "Passive", "PINI": "NO", "DISP": 0, "TSE": _DEVICE_TIME}
+        super().__init__(shape.make_input(name, *shape.labels, **shape.fields | fields), shape)
+        self._wrapper._RecordWrapper__device.process_severity = self._raise_alarm
 
     def show(self, value: Any, state: Alarm = NO_ALARM, at: float | None = None) -> None:
         """When this returns, clients read the new value. None stands for no value."""
         value = self._converted(value)
         with self._locked() as record:
             value = self._wrapper.get() if value is None else value
-            self._wrapper.set(value, state.severity, state.status, at or time.time())
-            record.NAMSG = state.message
+            self._wrapper.set(value, timestamp=at or time.time())
+            self._state = state
+            held = [getattr(record, each.field) for each in self._relative]
+            for each in self._relative:
+                setattr(record, each.field, each.width(record))
             _process(record)
+            for each, width in zip(self._relative, held, strict=True):
+                setattr(record, each.field, width)
+
+    def _raise_alarm(self, record: Any, *_: int) -> None:
+        """Whenever it is processed, as a put to a limit causes too."""
+        if self._state.severity > record.NSEV:
+            record.NSEV, record.NSTA, record.NAMSG = self._state
 
 
 class Output(Record):
-    """Only a client's put calls `begin`, and only once, with its value, or with None if that is
-    not of the record's type. `begin` must not wait. The work that it returns runs in a thread,
-    and the put is complete when that has returned its alarm.
+    """Only a put calls `begin`, and only once. `begin` must not wait. The work that it returns
+    runs in a thread, and the put is complete when that has returned its alarm.
 
     During that work, an `exclusive` record refuses puts. Another takes the last of them
     afterwards, unless the work failed and `drops_after_failure`.
@@ -148,14 +211,14 @@ class Output(Record):
         self,
         name: str,
         shape: Shape,
-        begin: Callable[[Any], Callable[[], Alarm]],
+        begin: Callable[[Given], Callable[[], Alarm]],
         *,
         exclusive: bool = False,
         drops_after_failure: bool = False,
         **fields: Any,
     ) -> None:
         if "EGU" in shape.fields:
-            fields["LOPR"], fields["HOPR"] = _ANY_NUMBER
+            fields["LOPR"], fields["HOPR"] = ANY_NUMBER
         fields |= {"on_update": self._on_process, "always_update": True, "blocking": True}
         fields = shape.fields | fields
         super().__init__(shape.make_output(name, *shape.labels, **fields), shape)
@@ -163,13 +226,11 @@ class Output(Record):
         self._exclusive = exclusive
         self._drops_after_failure = drops_after_failure
         self._value: Any = None
-        self._state = UNDEFINED
         self._outcome = NO_ALARM
-        self._range = _ANY_NUMBER
+        self._range = ANY_NUMBER
         self._is_put_waiting = False
-        self.given: Any = None
-        """The value of the last put, even if that still waits."""
-        _outputs[self.name] = self
+        self.given = Given()
+        """Of the last put, even if that still waits."""
 
     def show_range(self, low: float, high: float) -> None:
         with self._locked() as record:
@@ -189,13 +250,21 @@ class Output(Record):
             if value is None and not record.PACT:
                 record.UDF = 1
 
-    def _on_put(self, items: base.Items, store: Callable[[], bool]) -> bool:
+    def _on_put(self, items: base.Items, store: Callable[[], bool], client: str) -> bool:
+        # EPICS lets a link pass DISP, and would run its put once more after the move.
+        if not client and (self._wrapper._record.DISP or not links_may_put.is_set()):
+            cause = "the record is busy" if links_may_put.is_set() else "the IOC is starting"
+            _log.warning("A link's put to %s is refused, because %s.", self.name, cause)
+            return False
         try:
             value = self._shape.from_put(items)
         except ValueError:
             value = None
-        is_good = value is not None and store()
-        self.given, self._is_put_waiting = value if is_good else None, True
+        # EPICS would read a string as the code of one character. The put's end shows the text.
+        is_string = self._shape.is_text and not isinstance(items, bytes)
+        is_good = value is not None and (is_string or store())
+        self.given = Given(value if is_good else None, client or "a link")
+        self._is_put_waiting = True
         if not is_good:  # EPICS may not process the record now, but the refusal has to show.
             record = self._wrapper._record
             if record.PACT:

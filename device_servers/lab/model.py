@@ -24,6 +24,8 @@ class Device:
     prefix: str = ""
     """Of its EPICS records, if the file gives one."""
     description: str = ""
+    state_alarms: dict[str, dict[str, list[int]]] = field(default_factory=dict, kw_only=True)
+    """The states of a flag or a choice that raise an alarm in EPICS, by attribute and key."""
 
     @property
     def catalog(self) -> Catalog[Any]:

@@ -12,13 +12,12 @@ from protocols.digitel.codecs import is_marker, may_be_converted_marker, to_mbar
 from protocols.digitel.messages import Message
 from protocols.digitel.registers import CURRENT, HIGH_VOLTAGE, PRESSURE, SUPPLY_STATUS, VOLTAGE
 from protocols.errors import NoMeasurementError, NotSupportedError, RejectedError
-from protocols.health import Condition, Health
+from protocols.health import Condition, Health, Unasked
 
 _ON, _OFF = 0x37, 0x38
-_NO_PRESSURE, _NO_CURRENT = "0.1E-10", "0.1E-09"
+NO_PRESSURE, NO_CURRENT = "0.1E-10", "0.1E-09"
 _SETTLING_SECONDS = 60.0
 _LEAST_VOLTS = 2000
-_VOLTAGE_AGE_SECONDS = 5.0
 _OFF_SHOWS_SECONDS = 5.0
 UNAVAILABLE = (NotSupportedError, RejectedError, UnknownFormError)
 """The link works, but the controller gives no usable answer to a question."""
@@ -37,6 +36,9 @@ class Observation(NamedTuple):
 
 
 class Supply:
+    _voltage_age_seconds = 5.0
+    """After so long, a check reads the voltage again."""
+
     def __init__(self, channel: Channel, note_event: Callable[[str], None]) -> None:
         self._channel = channel
         self._note_event = note_event
@@ -66,13 +68,13 @@ class Supply:
             remarks.append(status.advice or "Check the controller's display.")
         if seen.on and self.doubt:
             remarks.append(f"The pressure may be wrong {self.doubt}.")
-        if condition is Condition.OFF and self._went_off_unasked:
+        if is_unasked := condition is Condition.OFF and self._went_off_unasked:
             remarks.append(
                 "It was not switched off from here. Check the front panel, the power and the pump."
             )
         if byte := self._channel.status_byte:
             remarks.append(f"Replies carry the status byte {byte:02X}, whose meaning is not known.")
-        return Health(condition, " ".join(remarks))
+        return (Unasked if is_unasked else Health)(condition, " ".join(remarks))
 
     @property
     def doubt(self) -> str:
@@ -88,7 +90,7 @@ class Supply:
         except UNAVAILABLE as error:
             self._seen, self._blind_because = None, str(error)
             return
-        is_old = time.monotonic() - self._volts_at > _VOLTAGE_AGE_SECONDS
+        is_old = time.monotonic() - self._volts_at > self._voltage_age_seconds
         if seen.on and (is_old or self._volts < _LEAST_VOLTS):
             with suppress(*UNAVAILABLE):
                 self.read_voltage()
@@ -144,7 +146,7 @@ class Supply:
 
     def read_pressure(self) -> float:
         text, word = PRESSURE.fetch(self._channel).split()
-        self._require_measurement(is_marker(text, _NO_PRESSURE) or not float(text))
+        self._require_measurement(is_marker(text, NO_PRESSURE) or not float(text))
         unit = unit_named(word)
         if may_be_converted_marker(text, unit):
             self._require_measurement(not self._has_been_on_throughout())
@@ -152,7 +154,7 @@ class Supply:
 
     def read_current(self) -> float:
         text = CURRENT.fetch(self._channel)
-        self._require_measurement(is_marker(text, _NO_CURRENT))
+        self._require_measurement(is_marker(text, NO_CURRENT))
         return float(text)
 
     def read_voltage(self) -> float:
@@ -192,7 +194,7 @@ class Supply:
         try:
             return HIGH_VOLTAGE.read(self._channel) == "YES"
         except UNAVAILABLE:
-            return not is_marker(CURRENT.read(self._channel), _NO_CURRENT)
+            return not is_marker(CURRENT.read(self._channel), NO_CURRENT)
 
     def _remember(self, seen: Observation, began: float) -> None:
         with self._guard:
