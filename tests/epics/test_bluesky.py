@@ -3,6 +3,7 @@
 import pytest
 
 from device_servers.bluesky.epics import EpicsAxis, EpicsReadable
+from device_servers.client.ioc import IocClient
 from protocols import errors
 from tests.epics.harness import both_protocols
 from tests.support import wait_until
@@ -20,6 +21,7 @@ def rigs(module_ioc):
         for role, name in scans.CLASSES.items()
     }
     rigs["capacitor"].entry["attributes"] = {"Temperature": {"max_warning": 1}}
+    rigs["old"].entry["attributes"] = {"StepPosition": {"max_warning": 1}}
     module_ioc.start()
     return rigs
 
@@ -29,6 +31,7 @@ def bench(rigs):
     return scans.Bench(
         EpicsAxis,
         EpicsReadable,
+        IocClient,
         {role: rig.prefix for role, rig in rigs.items()},
         {role: rig.host for role, rig in rigs.items()},
         lambda role: rigs[role].pva["State"],
@@ -47,11 +50,12 @@ def test_refresh_reads_a_value_that_is_not_polled(rigs, protocol):
     assert records["ObjectTemperature"] == pytest.approx(meter.object_temperature, abs=0.051)
 
 
-def test_the_end_of_the_ioc_fails_a_move_and_nothing_is_sent_later(bench, ioc):
+def test_the_end_of_the_ioc_fails_a_move_and_nothing_is_sent_later(bench, ioc, monkeypatch):
+    monkeypatch.setattr("device_servers.client.pending._SILENT_SECONDS", 1)
     rig = ioc.rig("CometCapacitor")
     drive, axis = rig.simulator, bench.connected(EpicsAxis(rig.prefix, "StepPosition", "axis"))
     drive.max_steps_per_second = 1000
-    killing = scans.during_the_move(drive, ioc.process.kill)
+    killing = scans.during_the_move(rig.host, ioc.process.kill)
     with killing, scans.failing(errors.OutcomeUnknownError, "IOC"):
         bench.move(axis, 100)
     with scans.failing(errors.NotConnectedError, "The IOC does not answer"):
@@ -63,8 +67,8 @@ def test_the_end_of_the_ioc_fails_a_move_and_nothing_is_sent_later(bench, ioc):
     assert len(drive.actions) == 2
 
 
-def test_the_manual_runs_without_tango(ioc):
+def test_the_manual_runs_without_tango(ioc, tmp_path):
     ioc.launch("demo", "--epics")
-    for device in ("ZOOM", "PYROMETER"):
+    for device in ("ZOOM", "PYROMETER", "PUMP"):
         wait_until(lambda: ioc.client("pva").read(f"DEMO:{device}:1:State").value == "ON")  # noqa: B023
-    scans.run_the_manual("epics", without=["tango", "softioc"])
+    scans.run_the_manual("epics", tmp_path, without=["tango", "softioc"])
