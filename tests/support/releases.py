@@ -8,7 +8,7 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from tests.support.clients import wait_until
+from tests.support import wait_until
 
 THIS_TREE = Path(__file__).parents[2]
 FIRST, SECOND = "fc5b079", "2b55622"

@@ -129,14 +129,14 @@ def test_init_and_restart_under_fast_events(lab):
 
 
 def test_sigterm_during_an_exchange_a_move_and_a_stream(lab):
-    zoom, pyrometer, capacitor, camera, pump = subjects = start_all(lab)
+    zoom, pyrometer, capacitor, *others = subjects = start_all(lab)
     for subject in subjects:
         subject.wait_until_settled()
     zoom.device.ZoomMode = "CONTINUOUS"
     zoom.device.ZoomPosition = 1000
     capacitor.device.Initialize()
     pyrometer.device.StartBurst()
-    for subject in (camera, pump):
+    for subject in others:
         subject.host.begin(Outage.SILENCE)
         subject.device.poll_attribute(subject.profile.reading, 20)
     assert lab.stop() == 0
