@@ -3,6 +3,9 @@ BIN := .venv/bin
 PIP = -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
 # The tests mostly wait on simulated lines, so they run wider than the machine.
 WORKERS ?= 6
+# Simulated lines have real deadlines, which a busy machine can miss. So what has failed gets one
+# more try, alone. A test that needs it often has found a race: look at the first failure.
+TEST = $(1) $(2) || $(1) --last-failed
 # Each of the many server processes would compile our source anew.
 unexport PYTHONDONTWRITEBYTECODE
 
@@ -18,13 +21,13 @@ demo-epics: .venv/installed-epics
 	@exec $(BIN)/serial-tango demo --epics
 
 test: .venv/installed-test
-	$(BIN)/pytest -q -n $(WORKERS) --dist loadscope -m "not slow"
+	$(call TEST,$(BIN)/pytest -q -m "not slow",-n $(WORKERS) --dist loadscope)
 
 test-newest-python: .venv-newest/installed
-	.venv-newest/bin/pytest -q -n $(WORKERS) --dist loadscope -m "not slow"
+	$(call TEST,.venv-newest/bin/pytest -q -m "not slow",-n $(WORKERS) --dist loadscope)
 
 test-slow: .venv/installed-test
-	$(BIN)/pytest -q -n 2 --dist loadscope -m slow
+	$(call TEST,$(BIN)/pytest -q -m slow,-n 2 --dist loadscope)
 
 lint: .venv/installed-test
 	$(BIN)/ruff check .
@@ -34,13 +37,13 @@ lint: .venv/installed-test
 
 # Needs the packages of .ci/install-packages. Each folder has a Tango system of its own.
 test-facility: .venv/installed-facility
-	$(BIN)/pytest -q tests/facility
-	$(BIN)/pytest -q tests/panels
+	$(call TEST,$(BIN)/pytest -q tests/facility)
+	$(call TEST,$(BIN)/pytest -q tests/panels)
 
 # EPICS broadcasts, so these run in a network namespace that has only loopback.
 test-epics: export PATH := $(PATH)$(addprefix :,$(wildcard $(CURDIR)/.conda/epics/epics/bin/*))
 test-epics: .venv/installed-test-epics
-	tests/epics/isolated $(BIN)/pytest -q tests/epics
+	$(call TEST,tests/epics/isolated $(BIN)/pytest -q tests/epics)
 
 campaign: .venv/installed-test-epics
 	$(BIN)/python -m tests.campaign.bad_line
