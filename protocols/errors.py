@@ -9,7 +9,7 @@ INTERNAL_ERROR = "INTERNAL_ERROR"
 def describe_bug(error: BaseException) -> str:
     """The text for an exception that no code of ours has foreseen."""
     return (
-        "Internal error, please report it as docs/first-contact.md describes: "
+        "Internal error, please report it as docs/troubleshooting.md describes: "
         f"{type(error).__name__}: {error}"
     )
 

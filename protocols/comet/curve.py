@@ -34,7 +34,7 @@ def decode_curve(points: bytes, steps: tuple[int, int], capacitances: tuple[int,
     raise NotSupportedError(
         f"The C-curve does not rise from the drive's minimum to its maximum, so its layout is "
         f"not one that we know. Its {len(points)} bytes are {show(points)}. "
-        "Please report them as docs/first-contact.md describes."
+        "Please report them as docs/troubleshooting.md describes."
     )
 
 

@@ -283,7 +283,8 @@ def test_mistakes_in_a_target_are_named(served, tmp_path):
 
 
 def test_the_page_shows_what_its_commands_print(direct):
-    blocks = "".join(take_blocks("docs/one-instrument.md", "console"))
+    on_ports = take_blocks("docs/tools.md", "console", "@/dev/tty")
+    blocks = "".join(on_ports + take_blocks("docs/tools.md", "console", "$ export"))
     for number, class_name in enumerate(OURS[:2]):
         blocks = blocks.replace(f"/dev/ttyUSB{number}", direct(class_name)[1].url)
 
