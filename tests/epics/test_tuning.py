@@ -1,7 +1,6 @@
 """What operators and the lab's file make of a record's alarms, deadbands and limits."""
 
 import json
-import subprocess
 from contextlib import nullcontext, suppress
 
 import pytest
@@ -10,9 +9,10 @@ from caproto import ChannelType
 from device_servers.client import pending
 from device_servers.client.ioc import IocClient
 from protocols.errors import InvalidValueError
-from tests.epics.clients import PutRefusedError, base_tool, run_base
+from tests.epics.clients import PutRefusedError, run_base, start_base
 from tests.epics.harness import both_protocols
 from tests.support import wait_until
+from tests.support.commands import cli
 
 
 @pytest.fixture(scope="module")
@@ -117,8 +117,7 @@ def test_the_pressure_is_archived_at_15_percent_until_that_is_tuned(rigs):
 
     pump.ca.write("Pressure_Period", 0.05)
     reach(2e-6)
-    command = [base_tool("camonitor"), "-m", "l", "-t", "n", pump.prefix + "Pressure"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as monitor:
+    with start_base("camonitor", "-m", "l", "-t", "n", pump.prefix + "Pressure") as monitor:
 
         def archived():
             return pytest.approx(float(monitor.stdout.readline().split()[1]), rel=0.04, abs=0)
@@ -166,9 +165,9 @@ def test_tuning_outlives_a_restart_until_the_labs_file_changes(ioc):
     meter.pva.put("ObjectTemperature.LSV", 77)
     ioc.restart()
     assert {name: meter.pva[name] for name in tuned} == tuned
-    limits["max_alarm"], meter.entry["polling"] = 700, {"ObjectTemperature": 200}
+    limits["max_alarm"], meter.entry["polling"] = 850, {"ObjectTemperature": 200}
     ioc.restart()
-    changed = {"ObjectTemperature.HIHI": 700, "ObjectTemperature_Period": 0.2}
+    changed = {"ObjectTemperature.HIHI": 850, "ObjectTemperature_Period": 0.2}
     assert {name: meter.pva[name] for name in tuned} == tuned | changed
     assert not meter.simulator.actions
 
@@ -178,3 +177,13 @@ def test_tuning_outlives_a_restart_until_the_labs_file_changes(ioc):
     content["tuning"]["ObjectTemperature.HYST"]["value"] = "abc"
     file.write_text(json.dumps(content))
     assert "ObjectTemperature.HYST cannot be 'abc'" in ioc.refusal()
+
+
+def test_register_names_an_alarm_that_tango_lacks_and_a_wrong_state(ioc):
+    attributes = {"HighVoltage": {"alarm_on": False}}
+    ioc.add("DigitelSPCe", keys={"attributes": attributes})
+    assert "HighVoltage gets none" in cli("register", ioc.write_file(), "--dsconfig")
+    attributes |= {"DisplayUnit": {"warning_on": "BAR"}, "Pressure": {"alarm_on": 1}}
+    said = cli("register", ioc.write_file(), "--dsconfig", status=2)
+    assert "Did you mean MBAR?" in said
+    assert "Pressure is neither a flag nor a choice" in said
