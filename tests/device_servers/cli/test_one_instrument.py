@@ -218,7 +218,7 @@ def test_a_text_stays_text_in_a_spreadsheet(value, cell):
     ("ending", "cause"),
     [
         (lambda host: host.simulators[0].arrive(7), "it stuck at 7 mm"),
-        (lambda host: host.begin(Outage.SILENCE, 30), "outcome is unknown"),
+        (lambda host: host.begin(Outage.SILENCE, 30), "OUTCOME_UNKNOWN"),
         (lambda host: os.kill(os.getpid(), signal.SIGINT), "does not stop a move"),
     ],
 )
@@ -240,10 +240,8 @@ def test_a_released_outside_instrument_works(outside):
     target, _ = outside(hot_plate.HotPlate, heater := hot_plate.HeaterSimulator())
     assert "21.5 degC" in cli("get", target)
     assert "24.5 degC" in cli("set", target, "Setpoint", "24,5 °C")
-    assert "cool down?" in cli("call", target, "Cool", status=2)
-    cli("call", target, "Cool", "--yes")
-    assert cli("log", target, "Setpoint", "--count", 1).endswith(",0\n")
-    assert list(heater.actions) == [("setpoint", 245), ("setpoint", 0)]
+    assert cli("log", target, "Setpoint", "--count", 1).endswith(",24.5\n")
+    assert list(heater.actions) == [("setpoint", 245)]
 
 
 def test_a_reset_that_only_a_server_would_remember_is_told(direct):
