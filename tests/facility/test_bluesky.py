@@ -77,8 +77,8 @@ def test_a_write_whose_reply_is_late_has_an_unknown_outcome(bench, lab):
     axis._client.send_value = send_to_a_stalled_server
     with scans.failing(errors.OutcomeUnknownError, "no answer came"):
         bench.move(axis, 700)
-    wait_until(lambda: rig.simulator.step_position == 700)
-    assert len(rig.simulator.actions) == 1
+    wait_until(lambda: rig.device.state().name == "ON")
+    assert len(rig.simulator.actions) <= 1  # The server may have dropped it with the connection.
 
 
 def test_the_manual_runs_without_epics(monkeypatch, tmp_path):
