@@ -95,13 +95,16 @@ class Schedule:
     ) -> list[threading.Event]:
         """Plan the next read. Its turn `took` so long, and `cost` is its share of the line."""
         with self._lock:
-            self._took[parameter] = took
+            is_first, self._took[parameter] = parameter not in self._took, took
             due = self._due.get(parameter, math.inf)
             if due <= now and (period := self.periods[parameter]):
                 # Keep to the period, and do not catch up on reads that were missed.
                 self._due[parameter] = due + period if due + period > now else now + period
             elif due <= now:
                 self._due[parameter] = now + self._spare_period
-                self._spare_from = max(self._spare_from, now) + cost * (1 / SPARE_SHARE - 1)
+                # Evenly, or all instruments of a process would read their values in one rush.
+                even = self._spare_period / list(self.periods.values()).count(None) - cost
+                pause = max(cost * (1 / SPARE_SHARE - 1), 0 if is_first else even)
+                self._spare_from = max(self._spare_from, now) + pause
             self._requested_at.pop(parameter, None)
             return [self.requested.pop(parameter)] if parameter in self.requested else []

@@ -83,6 +83,15 @@ def test_a_spare_read_does_not_begin_just_before_a_periodic_one(top):
     assert top.rig.reads["gain"] > 40
 
 
+def test_spare_reads_spread_out_after_the_first_of_each(top):
+    top.live.watch(Rig.level)
+    top.live.watch(Rig.place)
+    top.run(10)
+    times = [sample.time for _, sample in top.heard]
+    assert times[1] - times[0] < 0.01
+    assert min(b - a for a, b in pairwise(times[2:])) > 0.49
+
+
 def test_spare_time_yields_to_periods(top):
     top.live.watch(Rig.level)
     top.live.watch(Rig.gain, 1)
