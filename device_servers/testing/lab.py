@@ -1,6 +1,8 @@
 """Real server processes in front of simulators."""
 
 import itertools
+import os
+import re
 from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Any
@@ -13,6 +15,7 @@ from device_servers.tools.process import Process
 from device_servers.tools.sandbox import Sandbox
 from protocols.simulation import Host, Simulator
 
+_ROUTINE = re.compile(r"^(\d{4}-\d\d-\d\dT|Ready to accept request).*\n", re.MULTILINE)
 _numbers = itertools.count(1)
 
 
@@ -41,7 +44,9 @@ class Lab(ExitStack):
     def __exit__(self, *details: Any) -> None:
         if self.process:
             status = self.stop()
-            print(self.output.removeprefix("Ready to accept request\n"), end="")
+            # pytest shows the events only after a failure. Elsewhere they would bury the results.
+            is_tested = "PYTEST_CURRENT_TEST" in os.environ
+            print(self.output if is_tested else _ROUTINE.sub("", self.output), end="")
             super().__exit__(*details)
             assert status == 0, f"the server ended with {status}"
         else:

@@ -250,8 +250,8 @@ class Link:
             except BusyError:
                 return
             except InstrumentError as error:
-                if isinstance(error, LineBusyError) or not self.is_up:
-                    raise
+                if isinstance(error, LineBusyError) or self._failures or not self.is_up:
+                    raise  # A fault on the line leaves the doubt for the next call.
                 is_same = False
             finally:
                 self._confirming_thread = None

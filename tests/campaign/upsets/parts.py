@@ -205,6 +205,7 @@ class _WithBursts(Part):
     @contextmanager
     def burst(self):
         site, epoch = self.site, self.epoch()
+        self.forget_events()  # A subscription that is renewed gets the last burst's last block.
         site.run(PYROMETER, "StartBurst")
         self._wait_for_blocks(8)
         errors = site.event_errors
@@ -225,7 +226,6 @@ class _WithBursts(Part):
         self.findings.judge_dates("the temperature's events", singles, epoch, self.epoch())
         if site.event_errors == errors:
             self._judge_count([temperature for temperature, _ in samples])
-        self.forget_events()
 
     def forget_events(self):
         for events in (self._times, self._blocks, self.singles):
@@ -283,7 +283,6 @@ class ClockSteps(_WithBursts):
         self._step()
         self.judge(asked)
         self._judge_present()
-        self.forget_events()
         with self.burst():
             self._step()
         self._judge_present()
