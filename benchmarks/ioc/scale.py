@@ -3,12 +3,10 @@
 import time
 from collections.abc import Iterator
 from pathlib import Path
-from types import SimpleNamespace
 
 import numpy as np
 import psutil
 
-from benchmarks.farm import Farm
 from benchmarks.fleet import Periods, classes_by_turns
 from benchmarks.ioc.libca import Channel, get_all
 from benchmarks.rigs import Row
@@ -35,10 +33,9 @@ def many_instruments() -> Iterator[Row]:
 
 def _measure(tree: Path) -> tuple[Periods, float, float]:
     """The periods, the percentage of a core, and the megabytes."""
-    class_names = classes_by_turns(_COUNT)
-    with Farm(class_names) as farm, Ioc() as ioc:  # In this process our gets would hold them up.
-        for class_name, url in zip(class_names, farm.urls, strict=True):
-            ioc.add(class_name, host=SimpleNamespace(url=url, simulators=[None]))
+    with Ioc() as ioc:
+        for class_name in classes_by_turns(_COUNT):
+            ioc.add(class_name)
         ioc.start(command=command_line(tree))
         periods = {
             Channel(rig.prefix + rig.readback(name)): each.poll_ms / 1000

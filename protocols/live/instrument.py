@@ -42,8 +42,6 @@ _BACKGROUND_TIMEOUTS = 20
 _FIRST_CONNECTION_SECONDS = 0.7
 _LONGEST_POLL_SECONDS = 0.25
 _TICK_SECONDS, _TICK_SLACK = 1.3, 0.5
-_CHECK_YIELDS = 0.2
-"""The share of its period by which a check waits for a periodic read that it would delay."""
 _PAUSE_AFTER_BUG = 1.0
 
 
@@ -80,7 +78,6 @@ class Live(Generic[D]):
         self._command: LongCommand | None = None
         self._under_way: dict[Action, None] = {}
         self._was_up = self._has_news = False
-        self._check_took = 0.0
         self._supervisor = Supervisor(driver, clock.monotonic)
         self._tick_due = self._advanced_at = clock.monotonic()
         self._worker = Worker(self._step_or_fault, driver.link.settings.name)
@@ -438,10 +435,7 @@ class Live(Generic[D]):
         ]
         if self._running_command:  # An outage ends it before we connect again.
             jobs.append((self._advanced_at if link.is_up else -math.inf, self._advance_command))
-        check_due = self._supervisor.due(now)
-        if check_due <= now and self._schedule.next_periodic < now + self._check_took:
-            check_due += _CHECK_YIELDS * self.driver.check_period * link.is_up
-        jobs.append((check_due, self._check if link.is_up else self._connect))
+        jobs.append((self._supervisor.due(now), self._check if link.is_up else self._connect))
         due, job = min(jobs, key=lambda each: each[0])
         if due > now:
             return due - now
@@ -488,10 +482,8 @@ class Live(Generic[D]):
         self._has_news = not self.driver.link.is_up
 
     def _check(self) -> None:
-        began_at = self._clock.monotonic()
         with self._turn(Call(self._background_seconds, Priority.BACKGROUND), first=True):
             self._supervisor.check()
-        self._check_took = self._clock.monotonic() - began_at
 
     def _read_as_planned(self, due: list[Parameter[Any]]) -> None:
         batch, began_at = next(self._sampler.batches(due)), self._clock.monotonic()
@@ -503,7 +495,7 @@ class Live(Generic[D]):
             # The units of a bus share its spare time.
             cost = (now - began_at) * (len(line.units) if line else 1) / len(batch)
             for parameter in batch:
-                for request in self._schedule.note_read(parameter, now, now - began_at, cost):
+                for request in self._schedule.note_read(parameter, now, cost):
                     self._outbox.then(request.set)
         finally:
             self._tell()

@@ -24,9 +24,7 @@ class Schedule:
         self.is_abandoned = False
         self._requested_at: dict[Parameter[Any], float] = {}
         self._due: dict[Parameter[Any], float] = {}
-        self._took: dict[Parameter[Any], float] = {}
         self._spare_period = spare_period
-        self._shortest_period = math.inf
         self._spare_from = -math.inf
         self._lock = threading.Lock()
 
@@ -35,16 +33,9 @@ class Schedule:
         """Whether no read is planned, neither now nor later."""
         return not (self._due or self.requested)
 
-    @property
-    def next_periodic(self) -> float:
-        """When the next value that has a period is due."""
-        with self._lock:
-            return min((at for p, at in self._due.items() if self.periods[p]), default=math.inf)
-
     def watch(self, parameter: Parameter[Any], period: float | None, now: float) -> None:
         with self._lock:
             self.periods[parameter] = period
-            self._shortest_period = min(filter(None, self.periods.values()), default=math.inf)
             self._due.pop(parameter, None)
             if period != math.inf:
                 # Values of one register get one phase, so that they go on sharing its read.
@@ -82,29 +73,22 @@ class Schedule:
                 else:
                     times[parameter] = min(at, times.get(parameter, at))
         first = min(times.values(), default=math.inf)
-        if first > now and spare:  # One that would delay a periodic read waits, if it ever fits.
-            gap, longest = first - now, self._shortest_period / 2
-            spare = {p: at for p, at in spare.items() if not gap < self._took.get(p, 0) < longest}
         if first > now and spare:
             first = min(first, max(min(spare.values()), self._spare_from))
             times = spare if self._spare_from <= now else {}
         return first, sorted((p for p in times if times[p] <= now), key=times.__getitem__)
 
     def note_read(
-        self, parameter: Parameter[Any], now: float, took: float, cost: float
+        self, parameter: Parameter[Any], now: float, cost: float
     ) -> list[threading.Event]:
-        """Plan the next read. Its turn `took` so long, and `cost` is its share of the line."""
+        """Plan the next read. `cost` is the line's time that this one took."""
         with self._lock:
-            is_first, self._took[parameter] = parameter not in self._took, took
             due = self._due.get(parameter, math.inf)
             if due <= now and (period := self.periods[parameter]):
                 # Keep to the period, and do not catch up on reads that were missed.
                 self._due[parameter] = due + period if due + period > now else now + period
             elif due <= now:
                 self._due[parameter] = now + self._spare_period
-                # Evenly, or all instruments of a process would read their values in one rush.
-                even = self._spare_period / list(self.periods.values()).count(None) - cost
-                pause = max(cost * (1 / SPARE_SHARE - 1), 0 if is_first else even)
-                self._spare_from = max(self._spare_from, now) + pause
+                self._spare_from = max(self._spare_from, now) + cost * (1 / SPARE_SHARE - 1)
             self._requested_at.pop(parameter, None)
             return [self.requested.pop(parameter)] if parameter in self.requested else []

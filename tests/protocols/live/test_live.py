@@ -2,7 +2,6 @@ import math
 import sys
 import threading
 from concurrent.futures import ThreadPoolExecutor
-from itertools import pairwise
 
 import pytest
 
@@ -71,25 +70,6 @@ def test_spare_time_is_a_second_apart_and_a_quarter_of_the_line(top, seconds, re
     top.live.watch(Rig.level)
     top.run(99.9)
     assert top.rig.reads == {"level": reads}
-
-
-def test_a_spare_read_does_not_begin_just_before_a_periodic_one(top):
-    top.rig.read_seconds = 0.07
-    top.live.watch(Rig.level, 0.5)
-    top.live.watch(Rig.gain)
-    top.run(60)
-    times = [sample.time for name, sample in top.heard if name == "level"]
-    assert [b - a for a, b in pairwise(times)] == pytest.approx([0.5] * 120, abs=0.001)
-    assert top.rig.reads["gain"] > 40
-
-
-def test_spare_reads_spread_out_after_the_first_of_each(top):
-    top.live.watch(Rig.level)
-    top.live.watch(Rig.place)
-    top.run(10)
-    times = [sample.time for _, sample in top.heard]
-    assert times[1] - times[0] < 0.01
-    assert min(b - a for a, b in pairwise(times[2:])) > 0.49
 
 
 def test_spare_time_yields_to_periods(top):
