@@ -46,10 +46,9 @@ test-epics: .venv/installed-test-epics
 	$(call TEST,tests/epics/isolated $(BIN)/pytest -q tests/epics)
 
 campaign: .venv/installed-test-epics
-	$(BIN)/python -m tests.campaign.bad_line
 	$(BIN)/python -m tests.campaign.random_clients
 	$(BIN)/python -m tests.campaign.upsets
-	@$(MAKE) --no-print-directory campaign-epics
+	$(BIN)/python -m tests.campaign.bad_line; status=$$?; $(MAKE) --no-print-directory campaign-epics && exit $$status
 
 campaign-epics: .venv/installed-test-epics
 	tests/epics/isolated $(BIN)/python -m tests.campaign.ioc.bad_line

@@ -55,6 +55,7 @@ def test_a_server_with_a_starter_host_starts(lab, sandbox, tmp_path, left_export
     assert "stopped" not in cli("register", file)
 
 
+@pytest.mark.slow
 def test_a_run_cut_short_anywhere_is_completed_by_the_next(sandbox, tmp_path):
     count = len(make_plan(read_lab(example_named("whole", tmp_path)), sandbox.database).changes)
     assert count > 15

@@ -97,6 +97,7 @@ def test_two_symlinks_in_one_server_are_one_port(lab, tmp_path):
     wait_for_state(devices[0], "ON")
 
 
+@pytest.mark.slow
 def test_init_and_restart_under_fast_events(lab):
     subjects = start_all(lab)
     server = psutil.Process(lab.process.pid)
