@@ -175,8 +175,9 @@ class Motor(Driver, Generic[G]):
     def wait(self, timeout: float | None = None) -> None:
         """Block until the move has ended. Raises MoveError unless it has ended well.
 
-        That is the calling thread's own move, if it has one, whatever other threads have begun
-        since. Gives up after `timeout` seconds or `move_timeout`, whichever ends first.
+        That is the calling thread's own move, whatever other threads have begun since. If it has
+        none, or that is done already, it is the latest move. Gives up after `timeout` seconds or
+        `move_timeout`, whichever ends first.
         """
         deadline = time.monotonic() + (self.move_timeout if timeout is None else timeout)
         own = self._caller.outcome

@@ -89,9 +89,8 @@ class Session(Listener):
         # A first poll can come before Tango has noted the period, which is then 0.
         period = self._device.get_attribute_poll_period(names[0]) / 1000
         wait = self._patience(names, period)
-        has_kept_up = (
-            not self.live.pending_reads
-        )  # Slow reads may outlast a poll, and not its period.
+        # Slow reads may outlast a poll, and not its period.
+        has_kept_up = not self.live.pending_reads
         self._in_poll = () if alarms.with_limits(self._device) else attributes
         try:
             with self._monitor.left():

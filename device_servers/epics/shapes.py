@@ -11,6 +11,7 @@ from softioc import builder
 
 from device_servers.epics.base import Items, parse_number
 from device_servers.epics.plan import has_states
+from protocols.catalog import first_decimal
 from protocols.codec import Codec
 
 _STATES = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF"
@@ -165,7 +166,7 @@ def _precision(codec: Codec[Any]) -> int:
     """Enough decimals that a display which knows no exponents never shows a value as 0."""
     if codec.decades:
         digits, smallest = codec.decades
-        return max(0, math.ceil(-math.log10(smallest) - 1e-9)) + digits - 1
+        return first_decimal(smallest) + digits - 1
     if codec.value_type is not float:
         return 0
     # Clients take a record with no decimals for an integer.
