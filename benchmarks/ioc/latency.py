@@ -1,4 +1,4 @@
-"""A cached get, and a put to the wire, beside the floor and the peer."""
+"""A cached get, and a put to the wire, beside the floor, the peer and the last release."""
 
 import functools
 import os
@@ -19,22 +19,27 @@ from protocols.simulation import Host
 from tests.epics.harness import Ioc
 from tests.profiles import profile_of
 from tests.support import wait_until
+from tests.support.releases import SECOND, command_line, tree_of
 
 _FLOOR, _PEER = Path(__file__).with_name("floor.py"), Path(__file__).parent.with_name("peer.py")
 _CLASS, _READING, _SETTING = "ThermoMeterCT", "ObjectTemperature", "Alarm1Threshold"
 _SET, _ASK_CHECKSUM_MODE = b"\x8a", b"\x2d"
 _PUTS = 150
+_MOST = {"FastCS": 1.05, "bare": 1.2, SECOND: 1.1}
+"""Our time as a multiple of each other IOC's."""
 _NO_REAL_TIME = "EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING=NO"
 """As in our IOC. Otherwise the others would have real-time threads if root runs the benchmark."""
 
 
 def get_and_put() -> Iterator[Row]:
-    with Ioc() as ours, Ioc() as peer, Ioc() as floor:
-        rig = ours.rig(_CLASS)
+    with Ioc() as ours, Ioc() as peer, Ioc() as floor, Ioc() as released:
+        rig, earlier = ours.rig(_CLASS), released.add(_CLASS)
+        released.start(command=command_line(tree_of(SECOND)))
         hosts = {
             rig.prefix: rig.host,
             "PEER:": _start(peer, "PEER", os.environ["FASTCS_PYTHON"], _PEER, "epics"),
             "FLOOR:": _start(floor, "FLOOR", sys.executable, _FLOOR),
+            earlier.prefix: earlier.host,
         }
         readings = [Channel(prefix + _READING) for prefix in hosts]
         settings = [Channel(prefix + _SETTING) for prefix in hosts]
@@ -110,7 +115,7 @@ def _to_wire(puts: list[Callable[[float], None]], hosts: list[Host]) -> list[lis
     return [[statistics.median(column) for column in zip(*each, strict=True)] for each in times]
 
 
-def _rows(work: str, ours: float, peer: float, floor: float) -> Iterator[Row]:
-    for name, other, most in (("FastCS", peer, 1.05), ("bare", floor, 1.2)):
+def _rows(work: str, ours: float, *others: float) -> Iterator[Row]:
+    for (name, most), other in zip(_MOST.items(), others, strict=True):
         measured = f"{ours / other:.2f} x {name} ({ours * 1e3:.3f} and {other * 1e3:.3f} ms)"
         yield Row(work, f"{most} x {name}", measured, ours <= most * other)

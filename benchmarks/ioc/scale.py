@@ -19,7 +19,7 @@ _SECONDS = 32
 
 
 def many_instruments() -> Iterator[Row]:
-    earlier, _, _ = _measure(tree_of(SECOND))
+    earlier, earlier_share, earlier_megabytes = _measure(tree_of(SECOND))
     periods, share, megabytes = _measure(THIS_TREE)
     yield Row(
         f"{_COUNT} instruments in one IOC",
@@ -27,8 +27,13 @@ def many_instruments() -> Iterator[Row]:
         f"{periods}. {SECOND}: {earlier}",
         max(periods) <= 0.05,
     )
-    measured = f"{megabytes:.0f} MB, at {share:.0f}% of a core"
-    yield Row("Their memory", "under 200 MB", measured, megabytes < 200)
+    yield Row("Their memory", "under 200 MB", f"{megabytes:.0f} MB", megabytes < 200)
+    for work, unit, ours, other in (
+        ("Their memory", " MB", megabytes, earlier_megabytes),
+        ("Their CPU", "% of a core", share, earlier_share),
+    ):
+        measured = f"{ours / other:.2f} x {SECOND} ({ours:.0f} and {other:.0f}{unit})"
+        yield Row(work, f"1.1 x {SECOND}", measured, ours <= 1.1 * other)
 
 
 def _measure(tree: Path) -> tuple[Periods, float, float]:
