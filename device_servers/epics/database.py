@@ -1,9 +1,10 @@
-"""The fields of any record that EPICS has loaded, as text. Nothing here processes a record."""
+"""The records that EPICS holds, and their fields as text. Nothing here processes a record."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from ctypes import c_char_p, c_void_p, memmove
 
 from device_servers.epics.base import entry, function
+from protocols.errors import ConfigurationError
 
 _find = function("dbFindRecord", c_void_p, c_char_p)
 _get = function("dbGetString", c_void_p, result=c_char_p)
@@ -31,6 +32,27 @@ def put_field(name: str, text: str) -> bool:
         if "$" in text:  # EPICS would take it for a macro. Only a string has come this far.
             memmove(place.contents.value, _bytes(text), len(_bytes(text)))
     return True
+
+
+def create(record_type: str, record: str, fields: Mapping[str, object]) -> int:
+    """Only before iocInit. Returns its address."""
+    with entry() as place:
+        function("dbFindRecordType", c_void_p, c_char_p)(place, _bytes(record_type))
+        function("dbCreateRecord", c_void_p, c_char_p)(place, _bytes(record))
+        if _find(place, _bytes(f"{record}.NAME")):  # A record begins with its name.
+            raise ConfigurationError(f"EPICS cannot make the record {record}.")
+        address: int = place.contents.value
+    for field, value in fields.items():
+        if not put_field(f"{record}.{field}", str(value)):
+            raise ConfigurationError(f"{record}.{field} cannot be {value!a}.")
+    return address
+
+
+def add_info(record: str, tag: str, text: str) -> None:
+    put = function("dbPutInfo", c_void_p, c_char_p, c_char_p)
+    with entry() as place:
+        if not _find(place, _bytes(record)):
+            put(place, _bytes(tag), _bytes(text))
 
 
 def delete(record: str) -> None:

@@ -64,7 +64,6 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
     from softioc import softioc
 
     from device_servers.epics import access, senders, tuning
-    from device_servers.epics.records import dispatch
 
     for plan in plans:
         tuning.restore(devices[plan.name].state_file, plan.prefix)
@@ -82,7 +81,7 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
 
     senders.follow_puts(names.owners, on_field_put)
     with access.enforced(site.access_file):
-        softioc.iocInit(dispatch)
+        softioc.iocInit(dispatcher=object())  # Only softioc's own device support needs one.
     try:
         for device in devices.values():
             device.start()
@@ -103,13 +102,10 @@ def _load(
     # Otherwise, as root, EPICS locks all the process's memory. It looks when it is loaded.
     os.environ.setdefault("EPICS_ALLOW_POSIX_THREAD_PRIORITY_SCHEDULING", "NO")
     from device_servers.epics.device import Device
-    from device_servers.epics.records import load_records
     from device_servers.epics.site import load_files, load_statistics
 
-    names, devices, period = Names(), {}, spare_period(plans)
-    for plan in plans:
-        devices[plan.name] = Device(plan, names, state_folder, period)
-        load_records()
+    names, period = Names(), spare_period(plans)
+    devices = {plan.name: Device(plan, names, state_folder, period) for plan in plans}
     if site.name is not None:
         load_statistics(site.name)
     load_files(site.databases)

@@ -2,20 +2,20 @@
 
 import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
+import operator
+from array import array
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
 from enum import Enum
 from typing import Any
-
-from softioc import builder
 
 from device_servers.epics.base import Items, parse_number
 from device_servers.epics.plan import has_states
 from protocols.catalog import first_decimal
 from protocols.codec import Codec
 
-_STATES = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF"
-STATE_SEVERITIES = [f"{each}SV" for each in _STATES.split()]
+_STATES = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF".split()  # noqa: SIM905
+STATE_SEVERITIES = [f"{each}SV" for each in _STATES]
 """The field that gives each state of a choice its alarm."""
 _INDEXES = 2**16
 _LONGEST_STRING = 39
@@ -23,19 +23,15 @@ _TEXT_BYTES = 4096
 _LINE_BYTES = 256
 
 
-def _same(value: Any) -> Any:
-    return value
-
-
 @dataclass(frozen=True)
 class Shape:
-    make_input: Callable[..., Any]
-    make_output: Callable[..., Any]
+    input_type: str
+    output_type: str
     from_put: Callable[[Items], Any]
     """Raises ValueError where EPICS would fail, or would store something else."""
-    labels: tuple[str, ...] = ()
+    to_epics: Callable[[Any], Any]
+    """Gives what `Memory.store` takes, and raises if the record has no room for it."""
     fields: dict[str, Any] = field(default_factory=dict)
-    to_epics: Callable[[Any], Any] = _same
     blank: Any = None
     """Stands for no value. If None, the last value stays, and only the alarm tells."""
     is_number: bool = False
@@ -48,53 +44,43 @@ class Shape:
 def shape_of(codec: Codec[Any], unit: str = "", *, writable: bool = False) -> Shape:
     kind, length = codec.value_type, codec.max_length
     if issubclass(kind, Enum) and has_states(codec):
-        return _states(builder.mbbIn, builder.mbbOut, {each.name: each for each in kind})
+        return _choice(kind)
     if issubclass(kind, str | Enum):
         return _lines(length) if length else text()
     if has_states(codec):
-        return _states(builder.boolIn, builder.boolOut, {"False": False, "True": True})
+        return _FLAG
     fields: dict[str, Any] = {"EGU": cut(unit, 15)}
     if kind is int and not length and not writable:
-        fields["MDEL"] = 0
-        return Shape(builder.int64In, builder.int64Out, _number, fields=fields, is_number=True)
+        return Shape("int64in", "int64out", _number, operator.index, fields, is_number=True)
     # Whole numbers too, since an integer record would turn a put of 133.9 into 133.
     fields["PREC"] = _precision(codec)
-    form = "Exponential" if codec.decades else ""
     if not length:
-        return Shape(
-            builder.aIn,
-            builder.aOut,
-            _number,
-            fields=fields,
-            blank=math.nan,
-            is_number=True,
-            form=form,
-        )
+        form = "Exponential" if codec.decades else ""
+        return Shape("ai", "ao", _number, float, fields, math.nan, is_number=True, form=form)
     # EPICS cuts a put that is too long. With one element to spare, the driver can refuse it.
-    fields |= {"length": length + writable, "datatype": float}
-    return Shape(builder.WaveformIn, builder.WaveformOut, _numbers, fields=fields, blank=())
+    length += writable
+    fields |= {"NELM": length, "FTVL": "DOUBLE"}
+    return Shape("waveform", "waveform", _numbers, functools.partial(_doubles, length), fields, ())
 
 
+@functools.cache
 def text(size: int = _TEXT_BYTES) -> Shape:
     return Shape(
-        builder.longStringIn,
-        builder.longStringOut,
+        "waveform",
+        "waveform",
         functools.partial(_text, size),
-        fields={"length": size, "MPST": "On Change", "APST": "On Change"},
-        to_epics=lambda value: cut(_word(value), size - 1),
+        lambda value: cut(_word(value), size - 1).encode() + b"\0",
+        {"NELM": size, "FTVL": "CHAR", "MPST": "On Change", "APST": "On Change"},
         blank="",
         is_text=True,
+        form="String",
     )
 
 
 def short_text() -> Shape:
     """For a reading. Every client takes it for a text without being told."""
     return Shape(
-        builder.stringIn,
-        builder.stringOut,
-        _same,
-        to_epics=lambda value: cut(value, _LONGEST_STRING),
-        blank="",
+        "stringin", "stringout", str, lambda value: cut(value, _LONGEST_STRING).encode(), blank=""
     )
 
 
@@ -107,21 +93,26 @@ def cut(words: str, size: int) -> str:
 def _lines(count: int) -> Shape:
     """One long string, because each string of an array would end after 39 characters."""
     whole = text(max(_TEXT_BYTES, count * _LINE_BYTES))
-    return Shape(
-        whole.make_input,
-        whole.make_output,
-        lambda items: [
+    return replace(
+        whole,
+        from_put=lambda items: [
             each.strip() for each in whole.from_put(items).replace(",", "\n").splitlines()
         ],
-        fields=whole.fields,
         to_epics=lambda items: whole.to_epics("\n".join(map(_word, items))),
         blank=(),
-        is_text=True,
     )
 
 
+@functools.cache
+def _choice(kind: type[Enum]) -> Shape:
+    fields: dict[str, Any] = {}
+    for index, each in enumerate(kind):
+        fields |= {f"{_STATES[index]}ST": each.name, f"{_STATES[index]}VL": index}
+    return _states("mbbi", "mbbo", {each.name: each for each in kind}, fields)
+
+
 def _states(
-    make_input: Callable[..., Any], make_output: Callable[..., Any], states: dict[str, Any]
+    input_type: str, output_type: str, states: dict[str, Any], fields: dict[str, Any]
 ) -> Shape:
     values = list(states.values())
 
@@ -135,7 +126,16 @@ def _states(
         # EPICS stores an index that has no state, and the handler refuses it.
         return values[int(index)] if index < len(values) else int(index)
 
-    return Shape(make_input, make_output, from_put, tuple(states), to_epics=values.index)
+    return Shape(input_type, output_type, from_put, values.index, fields)
+
+
+_FLAG = _states("bi", "bo", {"False": False, "True": True}, {"ZNAM": "False", "ONAM": "True"})
+
+
+def _doubles(most: int, items: Sequence[float]) -> bytes:
+    if len(items) > most:
+        raise ValueError(f"The record holds {most} numbers, not {len(items)}.")
+    return array("d", items).tobytes()
 
 
 def _number(items: Items) -> float:

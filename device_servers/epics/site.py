@@ -6,12 +6,11 @@ from collections.abc import Iterable
 from ctypes import c_char_p
 from importlib.metadata import version
 
-from epicsdbbuilder import records
 from softioc import softioc
 
 from device_servers.epics import base, database
 from device_servers.epics.plan import PREFIX, DatabaseFile
-from device_servers.epics.records import load_records, names_of_ours
+from device_servers.epics.records import damaged_records
 from protocols.errors import ConfigurationError
 
 _LONGEST_NAME = 29
@@ -29,14 +28,8 @@ def load_statistics(name: str) -> None:
     softioc.devIocStats(name)
     for suffix in _LEFT_OUT:
         database.delete(f"{name}:{suffix}")
-    records.stringin(
-        f"{name}:VERSION",
-        DESC="The version of serial-tango",
-        VAL=version("serial-tango"),
-        PINI="YES",
-        DISP=1,
-    )
-    load_records()
+    fields = {"DESC": "The version of serial-tango", "PINI": "YES", "DISP": 1}
+    database.create("stringin", f"{name}:VERSION", fields | {"VAL": version("serial-tango")})
 
 
 def load_files(files: Iterable[DatabaseFile]) -> None:
@@ -47,6 +40,7 @@ def load_files(files: Iterable[DatabaseFile]) -> None:
         whole = path.absolute()
         if load(bytes(whole), bytes(whole.parent), os.fsencode(macros)):
             raise ConfigurationError(f"Cannot load {path}, as EPICS says above.")
-        for name in names_of_ours():
-            if not (database.get_field(f"{name}.DTYP") or "").startswith("Python"):
-                raise ConfigurationError(f"{path} must neither delete {name} nor change its DTYP.")
+        if name := next(damaged_records(), None):
+            raise ConfigurationError(
+                f"{path} must neither delete {name} nor change its DTYP, FTVL or NELM."
+            )

@@ -1,9 +1,11 @@
 """Makes one device's records: names them, and lists them in its PVI structure."""
 
+import json
 import re
 from collections.abc import Callable
 from typing import Any
 
+from device_servers.epics import database
 from device_servers.epics.access import TUNING
 from device_servers.epics.plan import READBACK, DevicePlan, Names
 from device_servers.epics.records import Alarm, Given, Input, Output, Record
@@ -52,7 +54,8 @@ class Table:
         key = re.sub(r"(?<=[a-z0-9])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z])", "_", suffix).lower()
         member = f"value.{key}.{access}"
         entry = {member: {"+channel": "NAME", "+type": "plain", "+trigger": member}}
-        record.add_info("Q:group", {self._pvi: {"+id": "epics:nt/NTPVI:1.0", **entry}})
+        group = {self._pvi: {"+id": "epics:nt/NTPVI:1.0", **entry}}
+        database.add_info(record.name, "Q:group", json.dumps(group))
 
 
 def _short(doc: str) -> str:
