@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from device_servers.cli.common import require_extra
-from device_servers.epics.ioc import record_names, serve
+from device_servers.epics.ioc import ending_the_process, record_names, serve
 from device_servers.epics.plan import DatabaseFile, Site
 from device_servers.errors import ToolError
 from device_servers.lab.ioc import LOOPBACK_ONLY, plan_ioc
@@ -77,13 +77,14 @@ def ioc(
     elif archive:
         raise ToolError("--archive goes only with --list.")
     else:
-        serve(plans, state or file.with_suffix(".state"), site)
+        with ending_the_process():
+            serve(plans, state or file.with_suffix(".state"), site)
 
 
 def demo_ioc() -> None:
     _require_epics()
     os.environ.update(LOOPBACK_ONLY)
-    with ExitStack() as stack:
+    with ending_the_process(), ExitStack() as stack:
         lab = Lab()
         for entry in IN_DEMO:
             port = None if os.name == "posix" else 0

@@ -12,7 +12,7 @@ from device_servers.core.declarations import Exposed
 from device_servers.core.late_polls import LatePolls
 from device_servers.core.monitor import DeviceMonitor
 from device_servers.core.publisher import Publisher
-from device_servers.core.workarounds import adopt_polling_thread
+from device_servers.foreign_threads import adopt_thread
 from protocols.catalog import Catalog
 from protocols.driver import Driver
 from protocols.errors import NotConnectedError
@@ -81,7 +81,7 @@ class Session(Listener):
 
     def poll(self, attributes: list[Exposed]) -> dict[str, Sample]:
         """A late poll is an error to Tango, so one that gets no turn repeats the last sample."""
-        adopt_polling_thread()
+        adopt_thread()  # Tango's polling threads live as long as their devices are polled.
         began_at, publisher = time.monotonic(), self._publisher
         names = [each.name for each in attributes]
         if new := [each for each in attributes if self._demand.get(each) != math.inf]:

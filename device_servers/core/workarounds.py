@@ -1,6 +1,5 @@
 """What cppTango's events and polling buffer force on us. Everything here needs the monitor."""
 
-import ctypes
 import threading
 import time
 from collections.abc import Iterator
@@ -20,18 +19,6 @@ _USUAL_LANDING_SECONDS, _LONGEST_LANDING_SECONDS = 0.002, 0.5
 """How long the polling thread takes to store a result."""
 _OVERLAP_SECONDS = 0.02
 """How long before it reaches us a client may have looked into the polling buffer."""
-_thread = threading.local()
-
-
-def adopt_polling_thread() -> None:
-    """Call it in each poll. Tango's polling threads live as long as their devices are polled.
-
-    Python maps and unmaps memory for each call from a foreign thread, several times in a poll.
-    A claim on the thread's state that is never given back makes it keep that memory.
-    """
-    if not hasattr(_thread, "is_kept"):
-        _thread.is_kept = True
-        ctypes.pythonapi.PyGILState_Ensure()
 
 
 def items_of(vector: Any) -> list[Any]:

@@ -15,6 +15,8 @@ from typing import Any
 from epicscorelibs.ioc import Com, dbCore, dbRecStd
 from softioc import fields
 
+from device_servers import foreign_threads
+
 Items = bytes | list[str] | list[float]
 """What a client sent."""
 OnPut = Callable[[int, Items, Callable[[], bool]], bool]
@@ -164,6 +166,16 @@ def _locate(address: Any) -> int:
 def callback(kind: Any, work: Callable[..., int | None]) -> int | None:
     _callbacks.append(made := kind(work))
     return ctypes.cast(made, c_void_p).value
+
+
+_at_thread_exit = CFUNCTYPE(c_int, c_void_p, c_void_p)(("epicsAtThreadExit", Com))
+_release_thread = callback(CFUNCTYPE(None, c_void_p), lambda _: foreign_threads.release_thread())
+
+
+def adopt_thread() -> None:
+    """For a thread of EPICS's. Channel Access has one for each client, which ends with it."""
+    if foreign_threads.adopt_thread():
+        _at_thread_exit(_release_thread, None)
 
 
 def _functions_of(record_type: str) -> Any:

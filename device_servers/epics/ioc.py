@@ -2,6 +2,7 @@
 
 import logging
 import os
+import sys
 import tempfile
 import threading
 import time
@@ -11,10 +12,10 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from device_servers.ending import stop_request
+from device_servers.ending import FAILED, stop_request
 from device_servers.epics.plan import DevicePlan, Names, Site, spare_period
 from device_servers.event_output import log_events_to_stderr
-from protocols.errors import ConfigurationError
+from protocols.errors import ConfigurationError, InstrumentError
 from protocols.line.port import allow_many_ports
 from protocols.live.history import History
 
@@ -43,6 +44,20 @@ def serve(
         print(welcome, flush=True)
         while not stop.wait(0.2):  # A signal that reaches one of EPICS's threads wakes nobody.
             pass
+
+
+@contextmanager
+def ending_the_process() -> Iterator[None]:
+    """Around `serve`. EPICS's threads call us to the last, so Python must not take itself apart."""
+    status = 0
+    try:
+        yield
+    except InstrumentError as error:
+        print(error, file=sys.stderr, flush=True)
+        status = FAILED
+    from softioc import softioc
+
+    softioc.safeEpicsExit(status)
 
 
 def record_names(plans: Sequence[DevicePlan], site: Site, *, to_archive: bool) -> list[str]:

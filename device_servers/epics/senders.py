@@ -89,6 +89,7 @@ def follow_puts(ours: Container[str], hear: Callable[[ClientPut], None]) -> None
     """`hear` gets each put afterwards, except those to the values of `ours`."""
 
     def begin(message: Any) -> ClientPut:
+        base.adopt_thread()
         address = message.channel.contents.address
         client = b"%s@%s" % (message.user or b"", message.host or b"")
         field = _ACKNOWLEDGEMENTS.get(message.type) or base.field_name(address)

@@ -41,6 +41,7 @@ class Shape:
     """How pvAccess clients should print it."""
 
 
+@functools.cache
 def shape_of(codec: Codec[Any], unit: str = "", *, writable: bool = False) -> Shape:
     kind, length = codec.value_type, codec.max_length
     if issubclass(kind, Enum) and has_states(codec):

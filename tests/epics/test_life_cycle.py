@@ -4,18 +4,20 @@ import os
 import re
 import runpy
 import shlex
+import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
-from caproto import AccessRights
+from caproto import AccessRights, CaprotoError
 
 from device_servers.registry import INSTRUMENTS
 from protocols.simulation import Outage
 from protocols.text.simulation import TextSimulator
-from tests.epics.clients import PutRefusedError
+from tests.epics.clients import PutRefusedError, run_base
 from tests.profiles import profile_of
 from tests.released.programs.hot_plate import HeaterSimulator
 from tests.support import wait_until
@@ -59,6 +61,35 @@ def test_sigterm_during_a_move_and_a_burst_ends_it_cleanly(ioc):
     meter.ca.wait_for("State", "ON")
     capacitor.ca.wait_for("StepPosition_RBV", 3500)
     assert len(capacitor.simulator.actions) == 1
+
+
+def test_puts_that_go_on_do_not_disturb_the_end(ioc):
+    pump = ioc.rig("DigitelSPCe")
+    process, channel = ioc.process, pump.ca.client.channel(pump.prefix + "Current_Period")
+    process.terminate()
+    with suppress(OSError, CaprotoError):
+        while process.poll() is None:
+            channel.write([2], wait=False, notify=False, timeout=1)
+            time.sleep(0.001)
+    assert (process.wait(10), "Traceback" in process.output()) == (0, False)
+
+
+def test_a_client_that_has_gone_leaves_no_thread_state(ioc):
+    pump = ioc.add("DigitelSPCe")
+    dumps = "import faulthandler, signal; faulthandler.register(signal.SIGUSR1)"
+    ioc.start(command=command_line_after(dumps))
+
+    def idle_threads():
+        before = ioc.process.output()
+        ioc.process.send_signal(signal.SIGUSR1)
+        wait_until(lambda: " in serve" in ioc.process.output().removeprefix(before))
+        return ioc.process.output().removeprefix(before).count("<no Python frame>")
+
+    pump.ca.write("Pressure_Period", 2)
+    wait_until(lambda: idle_threads() == 1)
+    for _ in range(5):
+        run_base("caput", pump.prefix + "Pressure_Period", 1)
+    wait_until(lambda: idle_threads() == 1)
 
 
 def test_the_ioc_holds_no_tango_and_ps_shows_its_file(ioc):
