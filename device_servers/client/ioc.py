@@ -90,8 +90,9 @@ class IocClient(Client):
     def history(self) -> Described | None:
         if "History" not in self._records:
             return None
-        self._put_and_wait("Refresh", "History")
-        return dict(json.loads(_value_of(*self._get("History"))))
+        # An older text tells the time at which it was made, which says nothing of the IOC's clock.
+        now = {} if self._refresh("History") else {"now": time.time()}
+        return dict(json.loads(_value_of(*self._get("History")))) | now
 
     def own_among(self, reports: list[Report], arguments: str) -> list[Report]:
         """A put completes when it has ended, even if that was with a refusal."""
@@ -180,11 +181,7 @@ class IocClient(Client):
         if not self.attributes[name].kind:
             (record,) = self._get(name)
             return Reading(name, _time_of(record), _value_of(record), "VALID")
-        try:
-            self._put_and_wait("Refresh", name)
-            is_refreshed = True
-        except NotAllowedError:  # The IOC's last poll has to do, and the reading has its time.
-            is_refreshed = False
+        is_refreshed = self._refresh(name)
         record, refresh, done, status = self._get(self._readback(name), "Refresh", "Done", "Status")
         reading = self._reading(name, record)
         if is_refreshed and not reading.reason and refresh.alarm.severity >= len(_QUALITIES):
@@ -198,6 +195,14 @@ class IocClient(Client):
             if is_moving and reading.value is not None
             else reading
         )
+
+    def _refresh(self, name: str) -> bool:
+        """Returns whether we may ask for that. Otherwise the IOC's last poll has to do."""
+        try:
+            self._put_and_wait("Refresh", name)
+        except NotAllowedError:
+            return False
+        return True
 
     def _reading(self, name: str, record: Any) -> Reading:
         alarm, expected = record.alarm, self.attributes[name].expected

@@ -3,10 +3,12 @@
 import getpass
 import json
 import socket
+import time
 
 import pytest
 
 from device_servers.client import pending
+from device_servers.client.history import recall
 from device_servers.client.ioc import IocClient
 from protocols.errors import NotAllowedError
 from tests.epics.clients import PutRefusedError, run_base
@@ -18,7 +20,7 @@ USER = getpass.getuser()
 
 
 def written(ioc, rules):
-    (file := ioc.folder / "site.acf").write_text(rules)
+    (file := ioc.folder / "site.acf").write_text(rules, encoding="utf-8")
     return file
 
 
@@ -72,6 +74,7 @@ def test_a_put_that_is_held_back_keeps_its_sender(rigs, protocol):
 def test_other_groups_fall_back_on_default_and_our_client_still_reads(ioc):
     meter = ioc.add("ThermoMeterCT")
     ioc.start("--access", written(ioc, "ASG(DEFAULT) { RULE(1, READ) }"))
+    ioc.wait_for_log("follow DEFAULT: OPERATION, DANGEROUS, TUNING, REFRESH.")
     with pytest.raises(PutRefusedError):
         meter.pva.put("Refresh", "Emissivity")
     client = IocClient(meter.prefix)
@@ -79,6 +82,24 @@ def test_other_groups_fall_back_on_default_and_our_client_still_reads(ioc):
     with pytest.raises(NotAllowedError):
         pending.write(client, "Emissivity", 0.5).wait()
     assert not meter.simulator.actions
+    started = json.loads(meter.pva["History"])["events"][0]["time"]
+    wait_until(lambda: time.time() > json.loads(meter.pva["History"])["now"] + 2)
+    recalled = recall(client.history)
+    assert (recalled.events[0].time, recalled.remarks) == (started, [])
+
+
+def test_a_file_from_another_system_keeps_all_its_groups(ioc):
+    pump = ioc.add("DigitelSPCe")
+    lines = [
+        "\ufeffASG(DEFAULT) { RULE(1, WRITE) }",
+        "# Not for operators (they ring {",
+        'UAG("night (shift)") { "a}b", "c#d" }',
+        'ASG( "DANGEROUS" ) { RULE(1, READ) }',
+    ]
+    ioc.start("--access", written(ioc, "\r".join(lines)))
+    ioc.wait_for_log("follow DEFAULT: OPERATION, TUNING, REFRESH.")
+    assert "Write access denied" in run_base("caput", pump.prefix + "Off", 1)
+    pump.ca.write("DisplayUnit", "TORR")
 
 
 @pytest.mark.parametrize(
@@ -86,6 +107,8 @@ def test_other_groups_fall_back_on_default_and_our_client_still_reads(ioc):
     [
         (None, "Cannot read the access file"),
         ("", "has no group"),
+        ("# ASG(DEFAULT) { RULE(1, READ) }", "has no group"),
+        ("ASG(DEFAULT) { RULE(1, WRITE) }\nasg(DANGEROUS) { RULE(1, READ) }", "line 2 has asg"),
         ("ASG(DEFAULT) { RULE(1, WRITE) ", "is malformed"),
         ("ASG(DEFAULT) { RULE(1, WRITE) { UAG(nobody) } }", "is malformed"),
     ],
