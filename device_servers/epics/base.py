@@ -23,7 +23,6 @@ OnPut = Callable[[int, Items, Callable[[], bool]], bool]
 """Called under the record's lock with its address, the items, and a function that stores them.
 Both return whether the put is good."""
 
-PROCESS = 4
 _LOCATE, _DISPLAY_LIMITS, _CONTROL_LIMITS = 7, 15, 16
 """Slots in a record type's table of functions."""
 _LOCATED_BY_RECORD = 2

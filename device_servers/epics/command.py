@@ -5,8 +5,9 @@ from collections.abc import Callable
 from typing import Any
 
 from device_servers.epics import access
+from device_servers.epics.output import Given, Output
 from device_servers.epics.plan import argument_name, result_names
-from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm, Given, Output
+from device_servers.epics.records import NO_ALARM, UNDEFINED, Alarm
 from device_servers.epics.shapes import shape_of
 from device_servers.epics.table import Table
 from device_servers.epics.value import Put, checking, readable
@@ -53,10 +54,10 @@ class CommandRecords:
     def _keep(self, argument: Argument, given: Given) -> Callable[[], Alarm]:
         name, record = argument_name(self._declared, argument), self._arguments[argument]
 
-        def check(value: Any) -> None:
+        def check(given: Given) -> None:
             record.show(None, UNDEFINED)  # No older value outlives a refusal.
-            with self._live.recorded(name, [value]):
-                record.show(self._accepted(argument, readable(value)))
+            with self._live.recorded(name, [given.value]):
+                record.show(self._accepted(argument, readable(given)))
 
         return functools.partial(self._put, name, check, given)
 
@@ -67,11 +68,11 @@ class CommandRecords:
         run = functools.partial(self._run, given)
         return functools.partial(self._put, self._declared.name, run, trigger)
 
-    def _run(self, given: dict[Argument, Any], trigger: int | None) -> None:
+    def _run(self, given: dict[Argument, Any], trigger: Given) -> None:
         try:
             with checking(self._live, self._declared.name, list(given.values())):
                 if readable(trigger) != 1:
-                    raise InvalidValueError(f"Put 1 to run the command, not {trigger}.")
+                    raise InvalidValueError(f"Put 1 to run the command, not {trigger.value}.")
                 arguments = [self._accepted(each, value) for each, value in given.items()]
             result = self._live.complete(lambda: self._live.call(self._method, *arguments))
         except Exception:

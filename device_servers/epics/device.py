@@ -11,8 +11,9 @@ from typing import Any
 
 from device_servers.epics import access, alarms, tuning
 from device_servers.epics.command import CommandRecords
+from device_servers.epics.output import Given
 from device_servers.epics.plan import LONGEST_NAME, DevicePlan, Names
-from device_servers.epics.records import NO_ALARM, Alarm, Given
+from device_servers.epics.records import NO_ALARM, Alarm
 from device_servers.epics.senders import ClientPut
 from device_servers.epics.shapes import shape_of, text
 from device_servers.epics.state import StateFile
@@ -84,7 +85,7 @@ class Device(Listener):
             "Refresh",
             text(LONGEST_NAME + 1),
             "Put a value's name to have it read now",
-            lambda given: functools.partial(self._read_now, given.value),
+            lambda given: functools.partial(self._read_now, given),
             ASG=access.REFRESH,
         )
         self._values = {
@@ -187,10 +188,10 @@ class Device(Listener):
                 self._events.show(self._history.as_json())
                 self._state_since.show(self._history.state_since)
 
-    def _put(self, name: str, work: Callable[[Any], object], given: Given) -> Alarm:
+    def _put(self, name: str, work: Callable[[Given], object], given: Given) -> Alarm:
         try:
             with self._live.actions.named(name, given.client):
-                work(given.value)
+                work(given)
         except Exception as error:
             if not isinstance(error, InstrumentError):
                 _log.exception("The put to %s%s has failed.", self._plan.prefix, name)
@@ -199,8 +200,9 @@ class Device(Listener):
         self._write_error.show("")
         return NO_ALARM
 
-    def _read_now(self, name: str | None) -> Alarm:
+    def _read_now(self, given: Given) -> Alarm:
         """It is no write, so it leaves WriteError alone."""
+        name = None if given.is_dropped else given.value
         if name == "History":
             self._shown_revision = None  # The text also tells the IOC's present time.
             self._show_history()

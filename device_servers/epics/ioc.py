@@ -78,7 +78,7 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
     devices, names = _load(plans, state_folder, site)
     from softioc import softioc
 
-    from device_servers.epics import access, senders, tuning
+    from device_servers.epics import access, records, senders, tuning
 
     for plan in plans:
         tuning.restore(devices[plan.name].state_file, plan.prefix)
@@ -94,7 +94,7 @@ def running_ioc(plans: Sequence[DevicePlan], state_folder: Path, site: Site) -> 
         else:
             others.note(put.words, put.client)
 
-    senders.follow_puts(names.owners, on_field_put)
+    senders.follow_puts(names.owners, records.after_put, on_field_put)
     with access.enforced(site.access_file):
         softioc.iocInit(dispatcher=object())  # Only softioc's own device support needs one.
     try:
@@ -128,7 +128,7 @@ def _load(
 
 
 def _admit_links(devices: Iterable["Device"], site: Site) -> None:
-    from device_servers.epics.records import links_may_put
+    from device_servers.epics.output import links_may_put
 
     if not site.databases:
         links_may_put.set()

@@ -85,8 +85,10 @@ def put_under_way(record: int) -> ClientPut | None:
     return put
 
 
-def follow_puts(ours: Container[str], hear: Callable[[ClientPut], None]) -> None:
-    """`hear` gets each put afterwards, except those to the values of `ours`."""
+def follow_puts(
+    ours: Container[str], after_value: Callable[[int], None], hear: Callable[[ClientPut], None]
+) -> None:
+    """After a put to a value of `ours`, `after_value` gets its address. `hear` gets any other."""
 
     def begin(message: Any) -> ClientPut:
         base.adopt_thread()
@@ -124,9 +126,11 @@ def follow_puts(ours: Container[str], hear: Callable[[ClientPut], None]) -> None
         if put.field != "VAL" or put.record not in ours:
             put.after = database.get_field(f"{put.record}.{put.field}")
             hear(put)
+            return
         # pvAccess tells of a put's end while it is still held back.
-        elif put.is_channel_access or not _awaits_completion(put.address):
+        if put.is_channel_access or not _awaits_completion(put.address):
             _discard(put)
+        after_value(put.address)
 
     def on_message(pointer: Any, is_after: int) -> None:
         key = ctypes.addressof(message := pointer.contents)

@@ -7,7 +7,7 @@ alarm in an output record only by processing it, which would write to the instru
 import ctypes
 import functools
 from collections.abc import Callable
-from ctypes import CFUNCTYPE, c_char, c_long, c_uint32, c_void_p
+from ctypes import CFUNCTYPE, addressof, c_char, c_long, c_uint32, c_void_p
 from pathlib import Path
 from typing import Any, Self
 
@@ -25,24 +25,33 @@ _DOUBLE = ctypes.sizeof(ctypes.c_double)
 _table = (c_void_p * 7)(6)
 """A dset: the number of its functions, and their addresses."""
 _INIT_RECORD, _READ_OR_WRITE = 3, 5
+_PROCESS = 4
+"""A slot in a record type's table of functions."""
+_Routine = CFUNCTYPE(c_long, c_void_p)
+_VALUE_AND_LOG, _PROPERTY = 0b11, 0b1000
+"""Masks of monitor events."""
 
 _lock = base.function("dbScanLock", c_void_p)
 _unlock = base.function("dbScanUnlock", c_void_p)
+_process = base.function("dbProcess", c_void_p)
+_process_soon = base.function("scanOnce", c_void_p)
+_reset_alarms = base.function("recGblResetAlarms", c_void_p, result=ctypes.c_ushort)
+_post = base.function("db_post_events", c_void_p, c_void_p, ctypes.c_uint)
 
 
 class Memory(ctypes.Structure):
-    """A record's fields by their names. `with` takes its lock."""
+    """A record's fields by their names. `with` takes its lock, which its methods need."""
 
     success: int
     """What its device support returns."""
     value_offset: int
 
     def __enter__(self) -> Self:
-        _lock(ctypes.addressof(self))
+        _lock(addressof(self))
         return self
 
     def __exit__(self, *_: object) -> None:
-        _unlock(ctypes.addressof(self))
+        _unlock(addressof(self))
 
     @property
     def time(self) -> float:
@@ -60,6 +69,26 @@ class Memory(ctypes.Structure):
 
     def numbers(self) -> list[float]:
         return [self.VAL]
+
+    def process(self) -> None:
+        _process(addressof(self))
+
+    def process_soon(self) -> None:
+        _process_soon(addressof(self))
+
+    def complete(self) -> None:
+        """End the processing that device support has left active."""
+        _Routine(ctypes.cast(self.RSET, ctypes.POINTER(c_void_p))[_PROCESS])(addressof(self))
+
+    def apply_alarm(self) -> int:
+        """As processing would. Returns the mask of the event that is due."""
+        return int(_reset_alarms(addressof(self)))
+
+    def announce_value(self, alarm_mask: int = 0) -> None:
+        _post(addressof(self), addressof(self) + self.value_offset, _VALUE_AND_LOG | alarm_mask)
+
+    def announce_properties(self) -> None:
+        _post(addressof(self), None, _PROPERTY)
 
 
 class _Waveform(Memory):
@@ -98,6 +127,6 @@ def register(on_init: Callable[[int], None], on_process: Callable[[int], int]) -
         return _KEEP_VALUE
 
     for slot, work in ((_INIT_RECORD, init), (_READ_OR_WRITE, on_process)):
-        _table[slot] = base.callback(CFUNCTYPE(c_long, c_void_p), work)
+        _table[slot] = base.callback(_Routine, work)
     imports.registryDeviceSupportAdd(b"devSerialTango", _table)
     imports.dbLoadDatabase("support.dbd", str(Path(__file__).parent), None)

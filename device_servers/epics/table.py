@@ -7,8 +7,9 @@ from typing import Any
 
 from device_servers.epics import database
 from device_servers.epics.access import TUNING
+from device_servers.epics.output import Given, Output
 from device_servers.epics.plan import READBACK, DevicePlan, Names
-from device_servers.epics.records import Alarm, Given, Input, Output, Record
+from device_servers.epics.records import Alarm, Input, Record
 from device_servers.epics.shapes import Shape, cut
 
 _LONGEST_DESCRIPTION = 40

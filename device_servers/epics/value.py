@@ -9,19 +9,20 @@ from contextlib import contextmanager
 from typing import Any
 
 from device_servers.epics import access, alarms
+from device_servers.epics.output import ANY_NUMBER, Given, Output
 from device_servers.epics.plan import ValuePlan, has_states
-from device_servers.epics.records import ANY_NUMBER, NO_ALARM, Alarm, Given, Output
+from device_servers.epics.records import NO_ALARM, Alarm
 from device_servers.epics.shapes import shape_of, short_text
 from device_servers.epics.state import StateFile
 from device_servers.epics.table import Table
 from protocols.codec import number
 from protocols.command import Command
-from protocols.errors import InvalidValueError
+from protocols.errors import InvalidValueError, NotAllowedError
 from protocols.live import Live, Sample
 from protocols.parameter import Kind, Parameter
 
-Put = Callable[[str, Callable[[Any], object], Given], Alarm]
-"""Runs the work of a put to the record of that name with its value, and reports its error."""
+Put = Callable[[str, Callable[[Given], object], Given], Alarm]
+"""Runs the work of a put to the record of that name, and reports its error."""
 
 _SPARE_TIME = -1.0
 _SHORTEST_PERIOD, _LONGEST_PERIOD = 0.005, 86_400.0
@@ -32,11 +33,16 @@ _WRITE_LIMITS = (("min_value", "least", operator.ge), ("max_value", "most", oper
 _ONLY_READS = Command("Range", "", acts=False)
 
 
-def readable(value: Any) -> Any:
-    """The value of a put, if it had one."""
-    if value is None:
+def readable(given: Given) -> Any:
+    """The value of a put, if it counts."""
+    if given.is_dropped:
+        raise NotAllowedError(
+            "EPICS did not process the record, so nothing was sent. The record is disabled, "
+            "simulated or scanned, or the put did not ask for processing, as a link without PP."
+        )
+    if given.value is None:
         raise InvalidValueError("The put gave no value that this record can hold unchanged.")
-    return value
+    return given.value
 
 
 @contextmanager
@@ -44,7 +50,7 @@ def checking(live: Live[Any], name: str, arguments: Sequence[Any]) -> Iterator[N
     """A put that the block refuses is numbered and logged, as one that the driver refuses is."""
     try:
         yield
-    except InvalidValueError:
+    except (InvalidValueError, NotAllowedError):
         with live.recorded(name, arguments):
             raise
 
@@ -171,10 +177,10 @@ class ValueRecords:
         given = self._plan.thresholds if self._setpoint else {}
         return max(low, given.get("min_value", low)), min(high, given.get("max_value", high))
 
-    def _write(self, value: Any) -> None:
-        with checking(self._live, self._plan.name, [value]):
-            self._check_limits(readable(value))
-        self._live.complete(lambda: self._live.write(self._parameter, value))
+    def _write(self, given: Given) -> None:
+        with checking(self._live, self._plan.name, [given.value]):
+            self._check_limits(readable(given))
+        self._live.complete(lambda: self._live.write(self._parameter, given.value))
 
     def _check_limits(self, value: Any) -> None:
         items = value if isinstance(value, list) else [value]
@@ -186,10 +192,10 @@ class ValueRecords:
                     f"which is its {key} in the lab's file, not {value}."
                 )
 
-    def _put_period(self, seconds: float | None) -> None:
-        with self._live.recorded(name := f"{self._plan.name}_Period", [seconds]):
-            self._poll(_checked_period(readable(seconds)))
-            self._state_file.tune(name, str(seconds), str(self._planned_period))
+    def _put_period(self, given: Given) -> None:
+        with self._live.recorded(name := f"{self._plan.name}_Period", [given.value]):
+            self._poll(_checked_period(readable(given)))
+            self._state_file.tune(name, str(given.value), str(self._planned_period))
 
     def _poll(self, seconds: float) -> None:
         self._live.watch(self._parameter, None if seconds == _SPARE_TIME else seconds or math.inf)

@@ -183,3 +183,16 @@ def test_a_refused_argument_does_not_leave_the_older_one(rigs, bad, wait):
     rig.ca.assert_refused("MoveSteps", "OUT_OF_RANGE")
     wait_until_idle(rig, "MoveSteps_Count")
     assert rig.ca.read("MoveSteps_Count").severity == "INVALID"
+
+
+def test_puts_without_completion_arrive_in_their_order(rigs):
+    rig = rigs["meter"]
+    channels = [rig.ca.client.channel(f"{rig.prefix}Alarm{n}Threshold") for n in (1, 2, 3)]
+    for first in range(100, 130):
+        rig.simulator.actions.clear()
+        for step, channel in enumerate(channels):
+            channel.write([first + step], wait=False, notify=False)
+        for n in (1, 2, 3):
+            wait_until_idle(rig, f"Alarm{n}Threshold")
+        sent = [each.value for each in rig.simulator.actions]
+        assert sent == [1000 + 10 * (first + step) for step in range(3)]

@@ -76,6 +76,8 @@ def test_the_sites_records_work_as_in_any_ioc(site, module_ioc):
         (None, "There is no database file"),
         ('record(ai, "$(MISSING)") {}', "Cannot load"),
         ('record("*", "$(P)Off") { field(DTYP, "Soft Channel") }', "nor change its DTYP"),
+        ('record("*", "$(P)Status") { field(NELM, 8) }', "FTVL or NELM"),
+        ('record("#", "$(P)Off") {}', "must neither delete"),
     ],
 )
 def test_a_bad_database_stops_the_start(ioc, text, words):
