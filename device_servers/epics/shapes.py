@@ -18,7 +18,7 @@ _STATES = "ZR ON TW TH FR FV SX SV EI NI TE EL TV TT FT FF".split()  # noqa: SIM
 STATE_SEVERITIES = [f"{each}SV" for each in _STATES]
 """The field that gives each state of a choice its alarm."""
 _INDEXES = 2**16
-_LONGEST_STRING = 39
+_LONGEST_STRING, _LONGEST_UNIT = 39, 15
 _TEXT_BYTES = 4096
 _LINE_BYTES = 256
 
@@ -41,7 +41,6 @@ class Shape:
     """How pvAccess clients should print it."""
 
 
-@functools.cache
 def shape_of(codec: Codec[Any], unit: str = "", *, writable: bool = False) -> Shape:
     kind, length = codec.value_type, codec.max_length
     if issubclass(kind, Enum) and has_states(codec):
@@ -50,18 +49,13 @@ def shape_of(codec: Codec[Any], unit: str = "", *, writable: bool = False) -> Sh
         return _lines(length) if length else text()
     if has_states(codec):
         return _FLAG
-    fields: dict[str, Any] = {"EGU": cut(unit, 15)}
     if kind is int and not length and not writable:
-        return Shape("int64in", "int64out", _number, operator.index, fields, is_number=True)
+        return _integer(unit)
     # Whole numbers too, since an integer record would turn a put of 133.9 into 133.
-    fields["PREC"] = _precision(codec)
     if not length:
-        form = "Exponential" if codec.decades else ""
-        return Shape("ai", "ao", _number, float, fields, math.nan, is_number=True, form=form)
+        return _double(unit, _precision(codec), "Exponential" if codec.decades else "")
     # EPICS cuts a put that is too long. With one element to spare, the driver can refuse it.
-    length += writable
-    fields |= {"NELM": length, "FTVL": "DOUBLE"}
-    return Shape("waveform", "waveform", _numbers, functools.partial(_doubles, length), fields, ())
+    return _doubles(unit, _precision(codec), length + writable)
 
 
 @functools.cache
@@ -89,6 +83,28 @@ def cut(words: str, size: int) -> str:
     """At most `size` bytes. Three dots show that the end is missing."""
     data = words.replace("\0", "\\0").encode(errors="replace")
     return data.decode() if len(data) <= size else data[: size - 3].decode(errors="ignore") + "..."
+
+
+@functools.cache
+def _integer(unit: str) -> Shape:
+    fields = {"EGU": cut(unit, _LONGEST_UNIT)}
+    return Shape("int64in", "int64out", _number, operator.index, fields, is_number=True)
+
+
+@functools.cache
+def _double(unit: str, precision: int, form: str) -> Shape:
+    fields = {"EGU": cut(unit, _LONGEST_UNIT), "PREC": precision}
+    return Shape("ai", "ao", _number, float, fields, math.nan, is_number=True, form=form)
+
+
+def _doubles(unit: str, precision: int, most: int) -> Shape:
+    def to_epics(items: Sequence[float]) -> bytes:
+        if len(items) > most:
+            raise ValueError(f"The record holds {most} numbers, not {len(items)}.")
+        return array("d", items).tobytes()
+
+    fields = {"EGU": cut(unit, _LONGEST_UNIT), "PREC": precision, "NELM": most, "FTVL": "DOUBLE"}
+    return Shape("waveform", "waveform", _numbers, to_epics, fields, blank=())
 
 
 def _lines(count: int) -> Shape:
@@ -131,12 +147,6 @@ def _states(
 
 
 _FLAG = _states("bi", "bo", {"False": False, "True": True}, {"ZNAM": "False", "ONAM": "True"})
-
-
-def _doubles(most: int, items: Sequence[float]) -> bytes:
-    if len(items) > most:
-        raise ValueError(f"The record holds {most} numbers, not {len(items)}.")
-    return array("d", items).tobytes()
 
 
 def _number(items: Items) -> float:
