@@ -1,6 +1,7 @@
 """Bluesky over EPICS."""
 
 import pytest
+from bluesky import plans
 
 from device_servers.bluesky.epics import EpicsAxis, EpicsReadable
 from device_servers.client.ioc import IocClient
@@ -65,6 +66,19 @@ def test_the_end_of_the_ioc_fails_a_move_and_nothing_is_sent_later(bench, ioc, m
     rig.pva.wait_for("State", "ON")
     bench.move(axis, 200)
     assert len(drive.actions) == 2
+
+
+def test_devices_read_where_they_may_not_write_and_name_a_denial(bench, ioc):
+    rig = ioc.add("CometCapacitor")
+    (rules := ioc.folder / "site.acf").write_text("ASG(DEFAULT) { RULE(1, READ) }")
+    ioc.start("--access", rules)
+    axis = bench.connected(EpicsAxis(rig.prefix, "StepPosition", "axis"))
+    readable = bench.connected(EpicsReadable(rig.prefix, "it"))
+    _, (point,) = bench.run(plans.count([axis, readable]))
+    assert point["axis"] == point["it-StepPosition"] == rig.simulator.step_position
+    with scans.failing(errors.NotAllowedError, "no write access"):
+        bench.move(axis, 100)
+    assert not rig.simulator.actions
 
 
 def test_the_manual_runs_without_tango(ioc, tmp_path):
