@@ -79,6 +79,9 @@ class CommandRecords:
             for record in self._results:
                 record.show(None, UNDEFINED)
             raise
+        finally:
+            for argument in self._arguments.values():  # So that WriteError tells of the command.
+                argument.wait_for_put()
         items = result if len(self._results) > 1 else [result]
         for record, item in zip(self._results, items, strict=False):
             record.show(item)

@@ -6,7 +6,7 @@ import sys
 import threading
 import time
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 from device_servers.epics import base
@@ -62,7 +62,9 @@ class Output(Record):
         self._value: Any = None
         self._outcome = NO_ALARM
         self._range = ANY_NUMBER
-        self._is_put_waiting = self._is_busy = False
+        self._is_put_waiting = False
+        self._job: Future[None] | None = None
+        """The work of the put that is under way."""
         self.given = Given()
         """Of the last put, even if that still waits."""
 
@@ -80,6 +82,10 @@ class Output(Record):
                 self._display(record)
             if value is None and not record.PACT:
                 record.UDF = 1
+
+    def wait_for_put(self) -> None:
+        if job := self._job:
+            wait([job])
 
     def _on_init(self) -> None:
         super()._on_init()
@@ -116,9 +122,9 @@ class Output(Record):
             self._display_value(record)
             self._display_alarm(record)
             return
-        self._is_put_waiting, self._is_busy = False, True
+        self._is_put_waiting = False
         work = self._begin(self.given)
-        _in_thread(lambda: self._end_put(work()))
+        self._job = _in_thread(lambda: self._end_put(work()))
         record.PACT, record.DISP, record.UDF = True, self._exclusive, False
         self._fit_range(record)
         record.announce_value()
@@ -130,13 +136,13 @@ class Output(Record):
     def _drop_put(self) -> None:
         """If EPICS has not processed the record for it. Any later processing would send it."""
         with self._memory:
-            if self._is_busy or not self._is_put_waiting:
+            if self._job or not self._is_put_waiting:
                 return
             work = self._begin(self.given._replace(is_dropped=True))
             self.given, self._is_put_waiting = Given(), False
         outcome = work()
         with self._memory as record:
-            if not (self._is_busy or self._is_put_waiting):
+            if not (self._job or self._is_put_waiting):
                 self._outcome = outcome
                 self._display(record)
 
@@ -146,7 +152,7 @@ class Output(Record):
             is_void = self._drops_after_failure and outcome != NO_ALARM
             has_next = record.RPRO and self._is_put_waiting and not is_void
             record.RPRO = record.DISP = 0
-            self._outcome, self._is_busy = outcome, False
+            self._outcome, self._job = outcome, None
             if not has_next:
                 self._display_value(record)
             self._display_alarm(record)
@@ -181,5 +187,7 @@ class Output(Record):
         (self._state if self._outcome == NO_ALARM else self._outcome).raise_in(record)
 
 
-def _in_thread(work: Callable[[], None]) -> None:
-    _puts.submit(work).add_done_callback(Future.result)
+def _in_thread(work: Callable[[], None]) -> "Future[None]":
+    job = _puts.submit(work)
+    job.add_done_callback(Future.result)  # It logs any exception.
+    return job

@@ -185,6 +185,15 @@ def test_a_refused_argument_does_not_leave_the_older_one(rigs, bad, wait):
     assert rig.ca.read("MoveSteps_Count").severity == "INVALID"
 
 
+def test_a_commands_failure_is_not_hidden_by_the_put_to_its_argument(rigs):
+    rig = rigs["capacitor"]
+    for _ in range(40):
+        rig.ca.put("MoveSteps_Count", "", wait=False)
+        rig.ca.put("MoveSteps")
+        wait_until_idle(rig, "MoveSteps_Count")
+        rig.ca.assert_refused("MoveSteps", "OUT_OF_RANGE")
+
+
 def test_puts_without_completion_arrive_in_their_order(rigs):
     rig = rigs["meter"]
     channels = [rig.ca.client.channel(f"{rig.prefix}Alarm{n}Threshold") for n in (1, 2, 3)]
