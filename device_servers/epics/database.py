@@ -38,9 +38,9 @@ def create(record_type: str, record: str, fields: Mapping[str, object]) -> int:
     """Only before iocInit. Returns its address."""
     with entry() as place:
         function("dbFindRecordType", c_void_p, c_char_p)(place, _bytes(record_type))
-        function("dbCreateRecord", c_void_p, c_char_p)(place, _bytes(record))
-        if _find(place, _bytes(f"{record}.NAME")):  # A record begins with its name.
+        if function("dbCreateRecord", c_void_p, c_char_p)(place, _bytes(record)):
             raise ConfigurationError(f"EPICS cannot make the record {record}.")
+        _find(place, _bytes(f"{record}.NAME"))  # A record begins with its name.
         address: int = place.contents.value
     for field, value in fields.items():
         if not put_field(f"{record}.{field}", str(value)):
