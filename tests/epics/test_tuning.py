@@ -21,6 +21,7 @@ def rigs(module_ioc):
         "Emissivity": {"min_value": 0.5, "max_value": 0.9, "archive_period": 1000},
         "MaterialEmissivities": {"min_value": 0.5, "abs_change": 1},
         "AimingLight": {"warning_on": True},
+        "Alarm1Threshold": {"rel_change": 10, "archive_rel_change": 50},
         "HeadTemperature": {"max_value": 5},
     }
     pump = {"DisplayUnit": {"alarm_on": ["pascal"]}}
@@ -132,6 +133,23 @@ def test_the_pressure_is_archived_at_15_percent_until_that_is_tuned(rigs):
             assert archived() == 7e-6
         finally:
             monitor.kill()
+
+
+@pytest.mark.parametrize(("mask", "posted"), [("v", [100, 120, 160]), ("l", [100, 160])])
+def test_the_files_relative_thresholds_hold(rigs, mask, posted):
+    meter = rigs["meter"]
+    for value in (900, 100):  # Far enough apart to be posted, whatever came before.
+        meter.ca.write("Alarm1Threshold", value)
+    name = meter.prefix + "Alarm1Threshold_RBV"
+    with start_base("camonitor", "-m", mask, "-t", "n", name) as monitor:
+        try:
+            lines = [monitor.stdout.readline()]
+            for value in (105, 120, 125, 160):
+                meter.ca.write("Alarm1Threshold", value)
+            lines += [monitor.stdout.readline() for _ in posted[1:]]
+        finally:
+            monitor.kill()
+    assert [float(each.split()[1]) for each in lines] == posted
 
 
 def test_only_a_pump_that_is_switched_off_from_outside_raises_an_alarm(rigs):
