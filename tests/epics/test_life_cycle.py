@@ -2,6 +2,7 @@
 
 import os
 import re
+import resource
 import runpy
 import shlex
 import signal
@@ -24,6 +25,22 @@ from tests.support import wait_until
 from tests.support.blocks import ROOT, take_blocks
 from tests.support.commands import cli
 from tests.support.examples import install_outside_package
+
+# Not by faulthandler, which walks running threads without the GIL, and can crash.
+COUNT_IDLE_THREADS = """
+import ctypes, signal, sys
+call = lambda name, *given: ctypes.PYFUNCTYPE(ctypes.c_void_p, *[ctypes.c_void_p] * len(given))(
+    (name, ctypes.pythonapi)
+)(*given)
+
+def count(*_):
+    states, state = 0, call("PyInterpreterState_ThreadHead", call("PyInterpreterState_Get"))
+    while state:
+        states, state = states + 1, call("PyThreadState_Next", state)
+    print(states - len(sys._current_frames()), "idle threads", flush=True)
+
+signal.signal(signal.SIGUSR1, count)
+"""
 
 
 def command_line_after(preparation):
@@ -76,20 +93,29 @@ def test_puts_that_go_on_do_not_disturb_the_end(ioc):
 
 def test_a_client_that_has_gone_leaves_no_thread_state(ioc):
     pump = ioc.add("DigitelSPCe")
-    dumps = "import faulthandler, signal; faulthandler.register(signal.SIGUSR1)"
-    ioc.start(command=command_line_after(dumps))
+    ioc.start(command=command_line_after(COUNT_IDLE_THREADS))
+
+    def counts():
+        return re.findall(r"(\d+) idle threads", ioc.process.output())
 
     def idle_threads():
-        before = ioc.process.output()
+        before = counts()
         ioc.process.send_signal(signal.SIGUSR1)
-        wait_until(lambda: " in serve" in ioc.process.output().removeprefix(before))
-        return ioc.process.output().removeprefix(before).count("<no Python frame>")
+        wait_until(lambda: counts() != before)
+        return int(counts()[-1])
 
     pump.ca.write("Pressure_Period", 2)
     wait_until(lambda: idle_threads() == 1)
     for _ in range(5):
         run_base("caput", pump.prefix + "Pressure_Period", 1)
     wait_until(lambda: idle_threads() == 1)
+
+
+def test_the_usual_limit_on_open_files_is_raised(ioc):
+    ioc.add("DigitelSPCe")
+    lowering = "from resource import *; setrlimit(RLIMIT_NOFILE, (1024, 4096))"
+    ioc.start(command=command_line_after(lowering), settle=False)
+    assert resource.prlimit(ioc.process.pid, resource.RLIMIT_NOFILE) == (4096, 4096)
 
 
 def test_the_ioc_holds_no_tango_and_ps_shows_its_file(ioc):
